@@ -1,0 +1,52 @@
+"""One place's counts, checked and laid on a grid of days."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+EPOCH = date(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning about the data. `first` and `last` are the days it concerns; None is open-ended."""
+
+    text: str
+    first: int | None = None
+    last: int | None = None
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Every array has one entry for each day from `first` on, with NaN where nothing is known.
+
+    A day is a count of days since 1970-01-01 if `dated`, and otherwise the table's own day number.
+    """
+
+    source: str
+    region: str | None
+    population: float | None
+    first: int
+    dated: bool
+    series: Mapping[str, NDArray[np.float64]]
+    # For each series, the days that a value covers if it is read as a count per period. The period
+    # ends on the value's own day, and periods never overlap.
+    spans: Mapping[str, NDArray[np.int64]]
+    # The usual number of days between reports: 1 for daily data, 7 for weekly.
+    period: int
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def length(self) -> int:
+        return len(next(iter(self.series.values())))
+
+    @property
+    def last(self) -> int:
+        return self.first + self.length - 1
+
+    def label(self, day: int) -> str:
+        """A day as users write it."""
+        return (EPOCH + timedelta(days=int(day))).isoformat() if self.dated else str(day)
