@@ -1,0 +1,154 @@
+"""Run tasks on this machine, in joblib's threads or processes.
+
+`joblib.Parallel` draws tasks from a thread of its own and never waits for the consumer, so results
+pile up behind a slow one. Its pools are therefore fed directly.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain, islice
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from psoseir.errors import RunError
+from psoseir.execution.blas import ONE_THREAD, single_threaded
+from psoseir.execution.task import Failure, Task, perform, perform_for_another_process
+
+_TASKS_PER_WORKER = 4  # in flight: enough to keep workers busy while the caller handles a result
+_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+
+_Submit = Callable[[Task, Callable[[Any], None]], None]
+
+
+class LocalWorkers:
+    """Threads that last for a run, and processes that start when first needed and last until `close`."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._processes: Any = None
+
+    def run(self, tasks: Iterator[Task], *, threads: bool) -> Iterator[tuple[Task, Any]]:
+        with single_threaded():
+            if threads:
+                yield from self._run_in_threads(tasks)
+                return
+            first = list(islice(tasks, 2 if self.workers > 1 else 0))
+            if len(first) == 2:
+                yield from self._run_in_processes(chain(first, tasks))
+            else:
+                yield from ((task, perform(task)) for task in chain(first, tasks))
+
+    def close(self) -> None:
+        processes, self._processes = self._processes, None
+        if processes is not None:
+            processes.shutdown(kill_workers=True)
+
+    def _run_in_threads(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
+        from joblib.parallel import ThreadingBackend
+
+        # Even one job gets a thread, since compiled code in the main thread would hold up Ctrl-C.
+        # joblib makes no pool of one, so that job is given one task at a time.
+        pool = ThreadingBackend(nesting_level=0)
+        pool.configure(n_jobs=max(self.workers, 2))
+        window = self.workers * _TASKS_PER_WORKER if self.workers > 1 else 1
+        ended = threading.Event()
+
+        def submit(task: Task, deliver: Callable[[Any], None]) -> None:
+            pool.submit(lambda: None if ended.is_set() else perform(task), callback=deliver)
+
+        try:
+            for task, outcome in _as_completed(tasks, submit, window):
+                yield task, pool.retrieve_result_callback(outcome)
+        finally:
+            ended.set()
+            pool.terminate()
+
+    def _run_in_processes(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
+        from joblib.externals.loky import BrokenProcessPool
+
+        try:
+            for task, future in _as_completed(tasks, self._submit, self.workers * _TASKS_PER_WORKER):
+                error = future.exception()
+                if isinstance(error, BrokenProcessPool):
+                    raise error
+                yield task, future.result() if error is None else Failure(error)
+        except BrokenProcessPool as error:
+            self.close()
+            raise RunError(
+                "A worker process died: it crashed or was killed, often for want of memory. "
+                "Run the same command again, with fewer --jobs or more memory."
+            ) from error
+
+    def _submit(self, task: Task, deliver: Callable[[Any], None]) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        if self._processes is None:
+            self._processes = ProcessPoolExecutor(
+                self.workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
+            )
+            with _stop_signals_blocked():
+                self._processes.submit(os.getpid)  # the first call starts every process
+        self._processes.submit(perform_for_another_process, task).add_done_callback(deliver)
+
+
+def _as_completed(tasks: Iterator[Task], submit: _Submit, window: int) -> Iterator[tuple[Task, Any]]:
+    """What is delivered for each task, with at most `window` of them drawn and not yet handed on."""
+    finished: SimpleQueue[tuple[Task, Any]] = SimpleQueue()
+
+    def deliver(task: Task, outcome: Any) -> None:
+        finished.put((task, outcome))
+
+    in_flight = 0
+    while True:
+        for task in islice(tasks, window - in_flight):
+            submit(task, partial(deliver, task))
+            in_flight += 1
+        if not in_flight:
+            return
+        try:
+            # A signal that lands on another thread does not end an untimed wait.
+            pair = finished.get(timeout=0.1)
+        except Empty:
+            continue
+        in_flight -= 1
+        yield pair
+
+
+@contextmanager
+def _stop_signals_blocked() -> Iterator[None]:
+    """Processes started within inherit the block, which covers them while they are still importing."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as loky_resource_tracker
+
+    # Starting either tracker unblocks these signals, so they go first.
+    resource_tracker.ensure_running()
+    loky_resource_tracker.ensure_running()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave it to the parent to answer Ctrl-C and SIGTERM, and end when it does."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if sys.platform != "win32":  # there an orphan keeps its parent's id
+        threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,54 @@
+"""A piece of work, and what comes of it."""
+
+import pickle
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from psoseir.errors import InputError, RunError
+from psoseir.execution.blas import single_threaded
+
+
+@dataclass(frozen=True)
+class Task:
+    """A call of a module-level function. It must not change its arguments, which tasks may share."""
+
+    key: str
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a task that raised gives instead of its value."""
+
+    error: BaseException
+
+
+def perform(task: Task) -> Any:
+    """The task's value, or its Failure."""
+    with single_threaded():
+        try:
+            return task.function(*task.arguments)
+        except (Exception, SystemExit) as error:
+            return Failure(error)
+
+
+def perform_for_another_process(task: Task) -> Any:
+    """As `perform`, with an error that survives pickling and has its traceback as a note."""
+    outcome = perform(task)
+    if not isinstance(outcome, Failure):
+        return outcome
+    try:
+        error = pickle.loads(pickle.dumps(outcome.error))
+    except Exception:
+        error = None
+    if error is None or str(error) != str(outcome.error):
+        if isinstance(outcome.error, InputError):
+            error = InputError(str(outcome.error))
+        else:
+            error = RunError(f"{type(outcome.error).__name__}: {outcome.error}")
+    if not isinstance(error, InputError):
+        error.add_note("In the worker:\n" + "".join(traceback.format_exception(outcome.error)).rstrip())
+    return Failure(error)
