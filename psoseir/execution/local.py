@@ -10,7 +10,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
 from queue import Empty, SimpleQueue
@@ -46,8 +46,14 @@ class LocalWorkers:
 
     def close(self) -> None:
         processes, self._processes = self._processes, None
-        if processes is not None:
-            processes.shutdown(kill_workers=True)
+        if processes is None:
+            return
+        # In joblib 1.6, killing the workers forgets the waiting calls but not their ids, which loky
+        # then looks up, with a traceback.
+        with suppress(Empty, AttributeError):
+            while True:
+                processes._work_ids.get_nowait()
+        processes.shutdown(kill_workers=True)
 
     def _run_in_threads(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
         from joblib.parallel import ThreadingBackend
@@ -71,6 +77,7 @@ class LocalWorkers:
 
     def _run_in_processes(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
         from joblib.externals.loky import BrokenProcessPool
+        from joblib.externals.loky.process_executor import TerminatedWorkerError
 
         try:
             for task, future in _as_completed(tasks, self._submit, self.workers * _TASKS_PER_WORKER):
@@ -80,6 +87,8 @@ class LocalWorkers:
                 yield task, future.result() if error is None else Failure(error)
         except BrokenProcessPool as error:
             self.close()
+            if not isinstance(error, TerminatedWorkerError):
+                raise RunError(f"Cannot pass work between processes: {error}") from error
             raise RunError(
                 "A worker process died: it crashed or was killed, often for want of memory. "
                 "Run the same command again, with fewer --jobs or more memory."
@@ -92,7 +101,7 @@ class LocalWorkers:
             self._processes = ProcessPoolExecutor(
                 self.workers, initializer=_follow_parent, initargs=(os.getpid(),), env=ONE_THREAD
             )
-            with _stop_signals_blocked():
+            with _stop_signals_deferred(), _stop_signals_blocked():
                 self._processes.submit(os.getpid)  # the first call starts every process
         self._processes.submit(perform_for_another_process, task).add_done_callback(deliver)
 
@@ -118,6 +127,21 @@ def _as_completed(tasks: Iterator[Task], submit: _Submit, window: int) -> Iterat
             continue
         in_flight -= 1
         yield pair
+
+
+@contextmanager
+def _stop_signals_deferred() -> Iterator[None]:
+    """Answer them afterwards: a pool that is interrupted while it starts cannot be shut down."""
+    received: list[int] = []
+    with ExitStack() as handlers:
+        if threading.current_thread() is threading.main_thread():
+            for number in _STOP_SIGNALS:
+                if callable(handler := signal.getsignal(number)):
+                    handlers.callback(signal.signal, number, handler)
+                    signal.signal(number, lambda number, _: received.append(number))
+        yield
+    if received:
+        signal.raise_signal(received[0])
 
 
 @contextmanager

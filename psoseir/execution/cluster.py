@@ -1,0 +1,262 @@
+"""Run tasks on a Dask cluster, through Dask's own futures."""
+
+import asyncio
+import math
+import pickle
+import time
+import uuid
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterator
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+from urllib.parse import urlsplit
+
+import cloudpickle
+import distributed
+from distributed import Client, KilledWorker, Security
+
+from psoseir.errors import InputError, RunError
+from psoseir.execution.batch import entry_point
+from psoseir.execution.task import Failure, Task
+
+# Dask spends milliseconds on a call, so short tasks travel together, and what they share travels once.
+_BATCH_SECONDS = 0.2
+_BATCH_TASKS = 16
+_BATCHES_PER_WORKER = 3
+_COUNT_EVERY = 1.0  # seconds
+_CONNECT_TIMEOUT = 15.0  # seconds
+_CLOSE_TIMEOUT = 2.0  # seconds
+
+
+@contextmanager
+def connect(cluster: object, timeout: float, security: Security | None = None) -> Iterator[Client]:
+    """A client of the scheduler at an address. A client that is given is passed on, and left open."""
+    if isinstance(cluster, Client):
+        if cluster.asynchronous or cluster.status != "running":
+            raise InputError("The Dask client is closed or asynchronous. Give an ordinary, open Client.")
+        yield cluster
+        return
+    address = _checked_address(cluster)
+    security = security or _configured_security(address)
+    seconds = min(timeout, _CONNECT_TIMEOUT)
+    try:
+        client = Client(address, timeout=seconds, security=security, set_as_default=False)
+    except (OSError, RuntimeError) as error:
+        raise RunError(
+            f"Cannot reach a Dask scheduler at {address} within {seconds:g} s ({error.__cause__ or error}). "
+            "Check that it is running, and that this is the address it printed."
+        ) from error
+    try:
+        yield client
+    finally:
+        with suppress(OSError):  # a silent scheduler times out
+            client.close(timeout=_CLOSE_TIMEOUT)
+
+
+def _checked_address(cluster: object) -> str:
+    with suppress(ValueError):
+        parts = urlsplit(cluster if isinstance(cluster, str) else "")
+        if parts.scheme in ("tcp", "tls") and parts.hostname and parts.port and parts.path in ("", "/"):
+            return f"{parts.scheme}://{parts.netloc}"
+    raise InputError(
+        f'--cluster is "{cluster}". Give the address of a Dask scheduler, '
+        'as tcp://HOST:PORT or tls://HOST:PORT, or "slurm".'
+    )
+
+
+def _configured_security(address: str) -> Security:
+    security = Security()
+    encrypted = address.startswith("tls:")
+    files = security.get_tls_config_for_role("client")
+    if encrypted and not (files["ca_file"] and files["cert"]):
+        raise InputError(
+            f"{address} needs certificates. In Dask's configuration, "
+            "set ca-file, client.cert and client.key under distributed.comm.tls."
+        )
+    if security.require_encryption and not encrypted:
+        raise InputError(f"Dask's configuration requires encryption, so {address} must begin with tls://.")
+    try:
+        security.get_connection_args("client")
+    except OSError as error:
+        raise InputError(
+            f"Cannot load the files under distributed.comm.tls in Dask's configuration: {error}."
+        ) from error
+    return security
+
+
+class ClusterWorkers:
+    """The workers of one client. `diagnose` is called while there are none, and raises if none can come."""
+
+    def __init__(
+        self,
+        client: Client,
+        timeout: float,
+        *,
+        advice: str = "Start some with `dask worker ADDRESS`",
+        diagnose: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._client = client
+        self._address = client.scheduler.address
+        self._timeout = timeout
+        self._advice = advice
+        self._diagnose = diagnose
+        self._entry_point = entry_point()
+        self._threads = 0
+        self._counted = -math.inf
+
+    @property
+    def workers(self) -> int:
+        return max(self._threads, 1)
+
+    def run(self, tasks: Iterator[Task], *, threads: bool) -> Iterator[tuple[Task, Any]]:
+        backlog = _Backlog(tasks)
+        in_flight: dict[Future[Any], tuple[list[Task], distributed.Future]] = {}
+        finished: SimpleQueue[Future[Any]] = SimpleQueue()
+        alone_since = math.inf
+        try:
+            while True:
+                while len(in_flight) < self.workers * _BATCHES_PER_WORKER and (batch := backlog.take()):
+                    try:
+                        pickled = cloudpickle.dumps(batch)
+                    except Exception as error:
+                        yield from backlog.fail(batch, error)
+                        continue
+                    future = self._submit(pickled)
+                    reply = self._in_background(future.result)
+                    in_flight[reply] = batch, future
+                    reply.add_done_callback(finished.put)
+                if not in_flight:
+                    return
+                try:
+                    reply = finished.get(timeout=0.1)
+                except Empty:
+                    self._check_connection()
+                else:
+                    batch, future = in_flight.pop(reply)
+                    future.release()
+                    yield from self._outcomes(batch, reply, backlog)
+                if self.count_workers() or not in_flight or not finished.empty():
+                    alone_since = math.inf
+                else:
+                    alone_since = min(alone_since, time.monotonic())
+                    self._check_wait(time.monotonic() - alone_since)
+        finally:
+            for reply, (_, future) in in_flight.items():
+                with suppress(RuntimeError):  # the client's loop may have closed
+                    reply.cancel()
+                future.release()
+
+    def count_workers(self) -> int:
+        """The worker threads that the scheduler has, asked of it at most once a second."""
+        if time.monotonic() - self._counted > _COUNT_EVERY:
+            self._check_connection()
+            reply = self._in_background(self._client.nthreads)
+            deadline = time.monotonic() + self._timeout
+            try:
+                while not wait([reply], timeout=0.1).done:
+                    self._check_connection()
+                    if time.monotonic() > deadline:
+                        raise self._lost(f"it has been silent for {self._timeout:g} s")
+                self._threads = sum(reply.result().values())
+            except (OSError, CancelledError) as error:
+                raise self._lost() from error
+            finally:
+                reply.cancel()
+            self._counted = time.monotonic()
+        return self._threads
+
+    def _submit(self, pickled: bytes) -> distributed.Future:
+        try:
+            return self._client.submit(self._entry_point, pickled, key=f"psoseir-{uuid.uuid4().hex}")
+        except Exception:
+            self._check_connection()
+            raise
+
+    def _in_background(self, call: Callable[[], Awaitable[Any]]) -> Future[Any]:
+        """Make a call in the client's own loop. Made here, it could block for as long as a worker is away."""
+
+        async def answer() -> Any:
+            return await call()
+
+        loop: Any = self._client.loop
+        return asyncio.run_coroutine_threadsafe(answer(), loop.asyncio_loop)
+
+    def _outcomes(self, batch: list[Task], reply: Future[Any], backlog: "_Backlog") -> list[tuple[Task, Any]]:
+        try:
+            answer = reply.result()
+            results = pickle.loads(answer) if isinstance(answer, bytes) else []
+        except KilledWorker as error:
+            reason = f"{error.allowed_failures + 1} Dask workers died while they had this task"
+            return backlog.fail(batch, RunError(f"{reason}. It may need more memory than they have."))
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            self._check_connection()
+            raise self._lost("it dropped the tasks that it had") from error
+        except Exception as error:
+            self._check_connection()
+            return backlog.fail(batch, error)
+        if isinstance(answer, str):
+            raise RunError(answer)
+        return backlog.finish(batch, results)
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise self._lost()
+
+    def _check_wait(self, seconds: float) -> None:
+        self._diagnose()
+        if seconds > self._timeout:
+            raise RunError(
+                f"The Dask scheduler at {self._address} has had no workers for {self._timeout:g} s. "
+                f"{self._advice}, or set PSOSEIR_CLUSTER_TIMEOUT to wait longer."
+            )
+
+    def _lost(self, reason: str = "the connection closed") -> RunError:
+        return RunError(
+            f"Lost the Dask scheduler at {self._address}: {reason}. "
+            "Run the same command again when it is back."
+        )
+
+
+class _Backlog:
+    """The tasks still to be sent, cut into batches by how long their functions have been taking."""
+
+    def __init__(self, tasks: Iterator[Task]) -> None:
+        self._tasks = tasks
+        self._returned: deque[Task] = deque()
+        self._suspects: deque[Task] = deque()
+        self._seconds: dict[str, float] = {}
+
+    def take(self) -> list[Task]:
+        if self._suspects:
+            return [self._suspects.popleft()]
+        batch: list[Task] = []
+        seconds = 0.0
+        while len(batch) < _BATCH_TASKS and seconds < _BATCH_SECONDS:
+            task = self._returned.popleft() if self._returned else next(self._tasks, None)
+            if task is None:
+                break
+            batch.append(task)
+            seconds += self._seconds.get(_function_name(task), math.inf)
+        return batch
+
+    def finish(self, batch: list[Task], results: list[tuple[Any, float]]) -> list[tuple[Task, Any]]:
+        self._returned.extend(batch[len(results) :])
+        outcomes = []
+        for task, (outcome, seconds) in zip(batch, results, strict=False):
+            name = _function_name(task)
+            self._seconds[name] = (self._seconds.get(name, seconds) + seconds) / 2
+            outcomes.append((task, outcome))
+        return outcomes
+
+    def fail(self, batch: list[Task], error: Exception) -> list[tuple[Task, Any]]:
+        """A batch that fails as a whole is sent again task by task, to find the one at fault."""
+        if len(batch) == 1:
+            return [(batch[0], Failure(error))]
+        self._suspects.extend(batch)
+        return []
+
+
+def _function_name(task: Task) -> str:
+    return getattr(task.function, "__qualname__", "")
