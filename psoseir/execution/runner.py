@@ -59,11 +59,11 @@ class Runner:
             self._resources = resources.pop_all()
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, *exception: Any) -> None:
         self._workers = None
-        with self._resources:
-            for run in list(self._runs):
-                run.close()
+        for run in list(self._runs):
+            self._resources.callback(run.close)
+        self._resources.__exit__(*exception)
 
     def run(self, tasks: Iterable[Task], *, threads: bool) -> Iterator[tuple[Task, Any]]:
         """Each task with its value or its Failure, in order of completion.

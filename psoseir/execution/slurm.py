@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -15,14 +16,21 @@ from typing import Any
 
 import dask
 import psutil
-from dask_jobqueue import SLURMCluster
-from dask_jobqueue.config import reconfigure
-from dask_jobqueue.slurm import SLURMJob
 from distributed import Security, Status
 
 from psoseir.errors import InputError, RunError
 from psoseir.execution.cluster import ClusterWorkers, connect
 from psoseir.files import cache_folder
+
+# Importing dask-jobqueue 0.9 makes Ctrl-C exit with status 0.
+_on_ctrl_c = signal.getsignal(signal.SIGINT)
+try:
+    from dask_jobqueue import SLURMCluster
+    from dask_jobqueue.config import reconfigure
+    from dask_jobqueue.slurm import SLURMJob
+finally:
+    if signal.getsignal(signal.SIGINT) is not _on_ctrl_c:
+        signal.signal(signal.SIGINT, _on_ctrl_c)
 
 _LOOPBACK = "127.0.0.1"
 _MEMORY = "2GiB"
@@ -116,7 +124,7 @@ def _start_scheduler(logs: Path, security: Security | None) -> SLURMCluster:
         worker_arguments += ["--host", _LOOPBACK]
     try:
         return SLURMCluster(
-            job_cls=_WorkerJob,
+            job_cls=_WorkerJob,  # type: ignore[arg-type]
             cores=1,
             processes=1,
             memory=_setting("memory") or _MEMORY,

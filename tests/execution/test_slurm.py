@@ -116,3 +116,13 @@ def test_a_machine_without_sbatch_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(InputError, match="needs Slurm's sbatch"), Runner(1, "slurm"):
         pass
+
+
+def test_loading_dask_jobqueue_leaves_ctrl_c_alone(launch):
+    script = """
+        import signal
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        import psoseir.execution.slurm
+        print(signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+    """
+    assert launch("-c", script).communicate() == ("True\n", "")
