@@ -1,6 +1,7 @@
 """Run tasks on a Dask cluster, through Dask's own futures."""
 
 import asyncio
+import logging
 import math
 import pickle
 import time
@@ -51,8 +52,18 @@ def connect(cluster: object, timeout: float, security: Security | None = None) -
     try:
         yield client
     finally:
-        with suppress(OSError):  # a silent scheduler times out
+        _close(client)
+
+
+def _close(client: Client) -> None:
+    """Closing a client whose scheduler is lost times out or logs a traceback, which is no news by now."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with suppress(OSError):
             client.close(timeout=_CLOSE_TIMEOUT)
+    finally:
+        logger.disabled = was_disabled
 
 
 def _checked_address(cluster: object) -> str:

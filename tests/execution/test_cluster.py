@@ -145,7 +145,7 @@ def test_a_late_worker_without_psoseir_then_a_silent_then_a_dead_scheduler(launc
             outcomes(runner, tasks(sample.square, [1]))
 
 
-def test_tls_follows_dasks_configuration_and_a_scheduler_lost_midway_is_reported(launch, tmp_path):
+def test_tls_follows_dasks_configuration_and_a_scheduler_lost_midway_is_reported(launch, tmp_path, caplog):
     pytest.importorskip("cryptography")
     security = Security.temporary()
     certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
@@ -168,6 +168,7 @@ def test_tls_follows_dasks_configuration_and_a_scheduler_lost_midway_is_reported
         cluster.scheduler.kill()
         with pytest.raises(RunError, match="Lost the Dask scheduler"):
             list(run)
+    assert "Traceback" not in caplog.text
 
 
 def test_an_unreachable_scheduler_is_a_run_error(monkeypatch):
