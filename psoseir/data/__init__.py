@@ -1,0 +1,22 @@
+"""Turn files as people have them into checked observations."""
+
+from psoseir.data.downloads import Progress, download
+from psoseir.data.movement import mobility
+from psoseir.data.observations import Notice, Observations
+from psoseir.data.opening import NAMES, open_source
+from psoseir.data.reading import Reading
+from psoseir.data.record import Record
+from psoseir.data.source import Source
+
+__all__ = [
+    "NAMES",
+    "Notice",
+    "Observations",
+    "Progress",
+    "Reading",
+    "Record",
+    "Source",
+    "download",
+    "mobility",
+    "open_source",
+]

@@ -1,0 +1,69 @@
+"""Warn of what is odd in the counts but is fitted as reported. Arrays have one entry for each row."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psoseir.data.observations import Notice
+
+DayName = Callable[[int], str]
+
+_FALLS_NAMED = 3
+
+
+def falling_totals(
+    days: NDArray[np.int64], series: str, values: NDArray[np.float64], name: DayName
+) -> list[Notice]:
+    """A notice for each of the largest falls, and one for all the rest."""
+    known = ~np.isnan(values)
+    days, values = days[known], values[known]
+    drops = -np.diff(values)
+    falls = np.flatnonzero(drops > 1e-9 * np.abs(values[1:]))  # more than a sum's rounding
+    falls = falls[np.argsort(-drops[falls], kind="stable")]
+    notices = []
+    for place in sorted(falls[:_FALLS_NAMED]):
+        day = int(days[place + 1])
+        text = f"The {series} total falls by {drops[place]:,.10g} on {name(day)}. It is fitted as reported."
+        notices.append(Notice(text, day, day))
+    if len(rest := days[falls[_FALLS_NAMED:] + 1]):
+        first, last = int(rest.min()), int(rest.max())
+        when = (
+            f"on {name(first)}"
+            if first == last
+            else f"on {len(rest)} days from {name(first)} to {name(last)}"
+        )
+        notices.append(Notice(f"The {series} total also falls, by less, {when}.", first, last))
+    return notices
+
+
+def unbalanced(
+    days: NDArray[np.int64], series: Mapping[str, NDArray[np.float64]], name: DayName
+) -> list[Notice]:
+    """Columns that don't add up may not be what their headers suggest."""
+    if not all(each in series for each in ("confirmed", "active", "recovered", "deaths")):
+        return []
+    confirmed, parts = series["confirmed"], series["active"] + series["recovered"] + series["deaths"]
+    off = np.flatnonzero(np.abs(confirmed - parts) > np.maximum(0.01 * confirmed, 2))
+    if not len(off):
+        return []
+    first, last = int(days[off[0]]), int(days[off[-1]])
+    text = (
+        f"Active, recovered and deaths don't add up to confirmed on {len(off)} of the days: "
+        f"{parts[off[0]]:,.0f} against {confirmed[off[0]]:,.0f} on {name(first)}."
+    )
+    return [Notice(text, first, last)]
+
+
+def long_silence(days: NDArray[np.int64], name: DayName) -> list[Notice]:
+    """A gap far longer than any other is often a mistyped year."""
+    gaps = np.diff(days)
+    if len(gaps) < 3 or gaps.max() < 300 or gaps.max() < 20 * np.median(gaps):
+        return []
+    place = int(np.argmax(gaps))
+    before, after = int(days[place]), int(days[place + 1])
+    return [
+        Notice(
+            f"Nothing is reported between {name(before)} and {name(after)}. Check those dates.", before, after
+        )
+    ]

@@ -1,0 +1,80 @@
+"""Word what a source holds, for `psoseir inspect`."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from psoseir.data.observations import Observations
+from psoseir.data.record import Record
+from psoseir.errors import InputError
+
+
+def describe_record(record: Record) -> list[str]:
+    observations = record.observations()
+    population = (
+        "not known; give it with --population" if record.population is None else f"{record.population:,.0f}"
+    )
+    lines = [""] + ([f"Region: {record.region}"] if record.region else [])
+    lines += [f"Population: {population}", f"Reports: {_extent(observations)}", ""]
+    rows = [("series", "values", "from", "to", "last", "highest", "")]
+    for name, values in observations.series.items():
+        known = np.flatnonzero(~np.isnan(values))
+        first, last = (observations.label(observations.first + place) for place in known[[0, -1]])
+        latest, highest = (f"{value:,.10g}" for value in (values[known[-1]], values[known].max()))
+        rows.append(
+            (
+                name,
+                f"{len(known):,}",
+                first,
+                last,
+                latest,
+                highest,
+                "" if name in record.series else "derived",
+            )
+        )
+    warnings = [f"Warning: {notice.text}" for notice in observations.notices]
+    return [*lines, *aligned(rows), "", *(warnings or ["No warnings."])]
+
+
+def describe_regions(regions: Sequence[str], load: Callable[[str], Record]) -> list[str]:
+    rows = [("region", "from", "to", "population", "warnings")]
+    series: dict[str, None] = {}
+    shared: list[str] | None = None
+    faults = []
+    for region in regions:
+        try:
+            observations = load(region).observations()
+        except InputError as error:
+            faults.append(f"Can't be read: {error}")
+            continue
+        series |= dict.fromkeys(observations.series)
+        texts = [notice.text for notice in observations.notices]
+        shared = texts if shared is None else [text for text in shared if text in texts]
+        first, last = observations.label(observations.first), observations.label(observations.last)
+        population = "" if observations.population is None else f"{observations.population:,.0f}"
+        rows.append((region, first, last, population, str(len(texts) or "")))
+    return [
+        f"Series: {', '.join(series)}",
+        "",
+        *aligned(rows),
+        "",
+        *(f"Warning: {text}" for text in shared or ()),
+        *faults,
+        f"{len(regions):,} regions. Add --region NAME to see one region's series and warnings.",
+    ]
+
+
+def _extent(observations: Observations) -> str:
+    pace = {1: "daily", 7: "weekly"}.get(observations.period, f"about every {observations.period} days")
+    unit = "" if observations.dated else "day "
+    return (
+        f"{unit}{observations.label(observations.first)} to {observations.label(observations.last)}, {pace}"
+    )
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Rows as lines, with names to the left and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
+    ]
