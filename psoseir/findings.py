@@ -1,0 +1,19 @@
+"""What a study found, in the form that reports are made from and result folders hold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Findings:
+    summary: dict[str, Any]  # summary.json; its "kind" names the study
+    tables: Mapping[str, "DataFrame"]  # NAME.csv
+    run: dict[str, Any]  # run.toml
+    # Inputs that run.toml refers to and that have no other home: a user's model file, a DataFrame.
+    inputs: Mapping[str, str] = field(default_factory=dict)
