@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from psoseir.data.headers import COUNTS
 from psoseir.data.observations import Notice
 
 DayName = Callable[[int], str]
@@ -53,6 +54,25 @@ def unbalanced(
         f"{parts[off[0]]:,.0f} against {confirmed[off[0]]:,.0f} on {name(first)}."
     )
     return [Notice(text, first, last)]
+
+
+def lost_thousands(
+    days: NDArray[np.int64], series: Mapping[str, NDArray[np.float64]], name: DayName
+) -> list[Notice]:
+    """Another program may have taken 950, 1.100 for 950, 1.1 before the table got here."""
+    notices = []
+    for each in (each for each in COUNTS if each in series):
+        known = np.flatnonzero(~np.isnan(series[each]))
+        before, after = series[each][known[:-1]], series[each][known[1:]]
+        odd = np.flatnonzero((after >= 1) & (after % 1 != 0) & (before % 1 == 0) & (before > 100 * after))
+        if len(odd):
+            day = int(days[known[odd[0] + 1]])
+            text = (
+                f"The {each} count goes from {before[odd[0]]:g} to {after[odd[0]]:g} on {name(day)}. "
+                "Check that a thousands separator has not been taken for a decimal mark."
+            )
+            notices.append(Notice(text, day))
+    return notices
 
 
 def long_silence(days: NDArray[np.int64], name: DayName) -> list[Notice]:

@@ -82,8 +82,8 @@ def _recognised(table: Table, columns: list[Column], stated: Collection[str]) ->
         differing = [column for column in best[1:] if not _same(column, best[0])]
         if differing and series in COUNTS:
             raise InputError(
-                f"{table.name}: both {quoted(best[0].header)} and {quoted(differing[0].header)} could be {series}. "
-                f"Choose one with --column {series}=HEADER, or rename the other."
+                f"{table.name}: both {quoted(best[0].header)} and {quoted(differing[0].header)} "
+                f"could be {series}. Choose one with --column {series}=HEADER, or rename the other."
             )
         if not differing:
             chosen[series] = best[0]
@@ -149,7 +149,8 @@ def _totals_or_new(
             renamed[series] = f"new_{series}"
             reason = f"because {evidence}" if course.looks_new else "like the column beside it"
             warnings.append(
-                f"{quoted(header)} is read as new counts, {reason}. If it holds totals, give --column {series}={header}."
+                f"{quoted(header)} is read as new counts, {reason}. "
+                f"If it holds totals, give --column {series}={header}."
             )
         elif any_new or not conventional or (course.falls > max(2, 0.25 * course.changes) and not anchored):
             warnings.append(

@@ -161,9 +161,30 @@ def _numbered(table: Table, column: Column, texts: list[str], plain: list[bool],
             raise table.fault(
                 column, code, f"which is not a whole {unit} number. Write it as one, or use dates."
             )
-        numbers.append(int(number) * (7 if weeks else 1))
+        numbers.append(int(number))
+    if _starts_again(numbers, weeks):
+        cause = (
+            "after the last week of a year. Add a year column"
+            if weeks
+            else "after the last day of a month. Add month and year columns"
+        )
+        raise table.fault(column, numbers.index(1), f"which seems to come {cause}, or use dates.")
     form = "week numbers, as 7 days each" if weeks else "day numbers"
-    return Days(np.array(numbers, dtype=np.int64)[column.codes], False, form)
+    return Days(np.array(numbers, dtype=np.int64)[column.codes] * (7 if weeks else 1), False, form)
+
+
+def _starts_again(numbers: list[int], weeks: bool) -> bool:
+    """Whether numbers run as in 51, 52, 1, 2, which sorting would turn into a different outbreak."""
+    if min(numbers) != 1 or max(numbers) not in ((52, 53) if weeks else (28, 29, 30, 31)):
+        return False
+    ordered = sorted(numbers)
+    if np.diff(ordered).max() > ordered[-1] / 3 and {2, ordered[-1] - 1} & set(numbers):
+        return True
+    for run in (numbers, numbers[::-1]):
+        start = run.index(1)
+        if start and run[start:] + run[:start] == ordered:
+            return True
+    return False
 
 
 def _order(table: Table, column: Column, options: list[dict[str, int]], stated: str | None) -> str:
@@ -178,13 +199,10 @@ def _order(table: Table, column: Column, options: list[dict[str, int]], stated: 
     possible = {
         order: [each[order] for each in options] for order in DATE_ORDERS if support[order] == len(options)
     }
-    # Taking days for two-digit years puts the reports a year apart.
-    close = {
-        order: days
-        for order, days in possible.items()
-        if len(days) < 3 or np.median(np.diff(np.sort(days))) < 300
-    }
-    (first, days), *others = (close or possible).items()
+    # Taking days for two-digit years scatters the reports over decades.
+    extents = {order: max(days) - min(days) for order, days in possible.items()}
+    limit = min(extents.values()) + 366
+    (first, days), *others = (each for each in possible.items() if extents[each[0]] <= limit)
     for other, rival in others:
         if rival != days:
             code = next(code for code, day in enumerate(days) if day != rival[code])
@@ -192,7 +210,8 @@ def _order(table: Table, column: Column, options: list[dict[str, int]], stated: 
             raise table.fault(
                 column,
                 code,
-                f"which could be {one} or {two}. Say which with --date-order {first} or --date-order {other}.",
+                f"which could be {one} or {two}. "
+                f"Say which with --date-order {first} or --date-order {other}.",
             )
     return first
 
@@ -207,7 +226,7 @@ def _refuse_swapped(
     if any(each.day > 12 for each in dates):
         return
     swapped = days.copy()
-    swapped[~written] = [day_of(each.year, each.day, each.month) for each in dates]
+    swapped[~written] = [(date(each.year, each.day, each.month) - EPOCH).days for each in dates]
     if np.ptp(swapped) < np.ptp(days):
         raise table.fault(
             column,

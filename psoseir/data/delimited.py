@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain, islice
 from typing import TextIO
 
@@ -78,10 +79,8 @@ def _layout(sample: list[str], name: str, reading: Reading) -> tuple[str, Header
 
 def _sample_rows(sample: list[str], separator: str) -> list[Row]:
     rows: list[Row] = []
-    try:
+    with suppress(InputError):  # the sample may end inside a quote; a real fault shows in the body
         rows.extend(row for _, row in _split(sample, separator, ""))
-    except InputError:
-        pass  # the sample may end inside a quote; a real fault shows when the body is read
     return rows
 
 
@@ -115,13 +114,9 @@ def _has_row_names(headers: tuple[str, ...], rows: list[Row], separator: str) ->
     if not rows or any(len(row) != len(headers) + 1 for row in rows) or all(row[-1] == "" for row in rows):
         return False
     names = [str(row[0]) for row in rows]
+    counted = names == [str(number + 1) for number in range(len(rows))]
     if role(headers[0]) in ("date", "day", "week"):
         # Otherwise the first cells are the dates themselves, and a stray separator has split a number.
-        return (
-            (all(name.isdigit() for name in names)
-            and all(not str(row[1]).isdigit() for row in rows))
-            or (separator in _WORDS and names == [str(number + 1) for number in range(len(rows))])
-        )
-    return separator in (SPACES, WIDE_SPACES, "\t") or names == [
-        str(number + 1) for number in range(len(rows))
-    ]
+        dates_follow = all(map(str.isdigit, names)) and not any(str(row[1]).isdigit() for row in rows)
+        return dates_follow or (separator in _WORDS and counted)
+    return separator in (SPACES, WIDE_SPACES, "\t") or counted

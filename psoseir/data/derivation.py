@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data.checks import DayName, falling_totals, long_silence, unbalanced
+from psoseir.data.checks import DayName, falling_totals, long_silence, lost_thousands, unbalanced
 from psoseir.data.headers import COUNTS, TOTALS
 from psoseir.data.observations import Notice
 from psoseir.data.recoveries import drop_unreliable_recoveries
@@ -43,7 +43,7 @@ def derive(
 ) -> tuple[dict[str, Values], dict[str, Days], list[Notice]]:
     """Every series that has a value, the span of each value, and the warnings."""
     series = dict(reported)
-    notices = long_silence(days, name) + unbalanced(days, series, name)
+    notices = long_silence(days, name) + unbalanced(days, series, name) + lost_thousands(days, series, name)
     summed = [total for total in TOTALS if total not in series and f"new_{total}" in series]
     for total in summed:
         series[total] = _running_total(days, series[f"new_{total}"], row_spans)
@@ -64,7 +64,7 @@ def derive(
         if total in series and total not in summed:
             notices += falling_totals(days, total, series[total], name)
             differences, between = _differences(days, series[total], row_spans)
-            if (total in reported and not np.isnan(differences).all()) or new not in reported:
+            if new not in reported or np.isnan(differences).sum() < np.isnan(series[new]).sum():
                 series[new], spans[new] = differences, between
         elif total in summed:
             notices += falling_totals(days, total, np.nancumsum(series[new]), name)

@@ -40,12 +40,12 @@ def describe_regions(regions: Sequence[str], load: Callable[[str], Record]) -> l
     rows = [("region", "from", "to", "population", "warnings")]
     series: dict[str, None] = {}
     shared: list[str] | None = None
-    faults = []
+    faults: dict[str, None] = {}
     for region in regions:
         try:
             observations = load(region).observations()
         except InputError as error:
-            faults.append(f"Can't be read: {error}")
+            faults[str(error)] = None
             continue
         series |= dict.fromkeys(observations.series)
         texts = [notice.text for notice in observations.notices]
@@ -53,13 +53,15 @@ def describe_regions(regions: Sequence[str], load: Callable[[str], Record]) -> l
         first, last = observations.label(observations.first), observations.label(observations.last)
         population = "" if observations.population is None else f"{observations.population:,.0f}"
         rows.append((region, first, last, population, str(len(texts) or "")))
+    if len(rows) == 1:
+        raise InputError(next(iter(faults)))
     return [
         f"Series: {', '.join(series)}",
         "",
         *aligned(rows),
         "",
         *(f"Warning: {text}" for text in shared or ()),
-        *faults,
+        *(f"Can't be read: {fault}" for fault in faults),
         f"{len(regions):,} regions. Add --region NAME to see one region's series and warnings.",
     ]
 

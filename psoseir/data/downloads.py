@@ -113,7 +113,8 @@ def fetch(file: Published, progress: Progress | None, *, retry: bool = True) -> 
 def _transfer(file: Published, target: BinaryIO, progress: Progress | None) -> None:
     received, total, header, tail = 0, None, b"", b""
     for block, total in _blocks(file.address):
-        if not received:
+        # A first block that is short of the promised size may have been cut within the header.
+        if not received and len(block) >= min(total or 0, _BLOCK):
             header = block.split(b"\n", 1)[0]
             if file.header.encode() not in header or header.lstrip().startswith(b"<"):
                 raise _TransferError("the server sent something else, such as an error page", passing=False)

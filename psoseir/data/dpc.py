@@ -47,17 +47,15 @@ def dpc_named(reading: Reading, progress: Progress | None) -> Source:
         with file_rows(path, reading) as rows:
             return _counts(tabulate(rows), reading)
 
-    nation = local_copy(DPC_NATION)
-    if nation and not local_copy(DPC_REGIONS):
-        # Italy needs no more than is here, so the regional file is fetched only if a region is asked for.
+    if path := local_copy(DPC_NATION):
+        nation = read(path)
+        # The regional file is 20 times as long, so it is fetched and read only if a region is asked for.
         regional = cache(lambda: read(obtain(DPC_REGIONS, progress)))
-        counts = Source(
-            "dpc", ITALIAN_REGIONS, read(nation).account, lambda region: regional().record(region)
-        )
+        account = (*nation.account, f"The regions have the same columns in {DPC_REGIONS.name}.")
+        counts = Source("dpc", ITALIAN_REGIONS, account, lambda region: regional().record(region))
     else:
-        counts = read(obtain(DPC_REGIONS, progress))
-    italy = cache(lambda: read(nation).record()) if nation else None
-    return _in_italy(counts, "dpc", lambda: find_gazetteer(None, progress), italy)
+        nation, counts = None, read(obtain(DPC_REGIONS, progress))
+    return _in_italy(counts, "dpc", lambda: find_gazetteer(None, progress), nation)
 
 
 def _counts(table: Table, reading: Reading) -> Source:
@@ -71,9 +69,7 @@ def _counts(table: Table, reading: Reading) -> Source:
     return plain_source(table, reading, kind="a Protezione Civile file", rename=usual_name)
 
 
-def _in_italy(
-    counts: Source, name: str, gazetteer: Callable[[], Gazetteer], nation: Callable[[], Record] | None
-) -> Source:
+def _in_italy(counts: Source, name: str, gazetteer: Callable[[], Gazetteer], nation: Source | None) -> Source:
     """The source with populations, and with Italy itself if the file has all of it."""
     gazetteer = cache(gazetteer)
     whole = ITALY not in counts.regions and (
@@ -82,7 +78,7 @@ def _in_italy(
 
     def load(region: str | None) -> Record:
         if region == ITALY and whole:
-            record = nation() if nation else _summed([counts.load(each) for each in counts.regions])
+            record = nation.record() if nation else _summed([counts.load(each) for each in counts.regions])
         else:
             record = counts.load(region)
         population = record.population or gazetteer().population(

@@ -1,7 +1,7 @@
 """Read Google's Community Mobility Reports, keeping only whole countries and their regions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,9 @@ from psoseir.data.places import identity, usual_name
 from psoseir.data.reading import Reading
 from psoseir.data.rows import Rows
 from psoseir.data.source import Source, reference
-from psoseir.data.spelling import fold
+from psoseir.data.spelling import fold, label_key
 from psoseir.data.table import Column, Table, tabulate
+from psoseir.data.timeline import reports_only
 from psoseir.errors import InputError, suggestion
 
 _CATEGORIES = ("retail_and_recreation", "grocery_and_pharmacy", "parks", "transit_stations", "workplaces")
@@ -40,7 +41,7 @@ class Report:
                 return next(iter(self.rows))
             if country is None:
                 raise InputError(
-                    f"{self.name} holds {len(self.rows):,} places, and the counts don't say which they are for. "
+                    f"{self.name} holds {len(self.rows):,} places, and the counts don't name theirs. "
                     "Add a region column to the counts, or cut the mobility file to one place."
                 )
             region = country
@@ -102,12 +103,13 @@ def gather(rows: Rows) -> Table:
     table = tabulate(rows, [folded.index(fold(header)) for header in (*_LABELS, *_CATEGORIES)], is_whole)
     if not len(table.numbers):
         raise InputError(
-            f"{rows.name} has no rows for a whole country or region, only for provinces or cities."
+            f"{rows.name} has no rows for a whole country or region. Those for provinces are not used."
         )
     return table
 
 
 def read_report(table: Table, reading: Reading) -> Report:
+    table, _ = reports_only(table, table.columns[_LABELS.index("date")])
     country, region, date, *categories = table.columns
     days = read_days(table, date, reading.date_order).values.astype(np.int32)
     factors = _factors(table, reading, categories)
@@ -119,13 +121,17 @@ def read_report(table: Table, reading: Reading) -> Report:
     spelling: dict[tuple[str, str], Place] = {}
     for group in np.split(order, np.flatnonzero(keys[1:] != keys[:-1]) + 1):
         place = countries[country.codes[group[0]]], regions[region.codes[group[0]]]
-        place = spelling.setdefault((place[0].casefold(), place[1].casefold()), place)
+        place = spelling.setdefault((label_key(place[0]), label_key(place[1])), place)
         rows[place] = np.concatenate((rows[place], group)) if place in rows else group
     return Report(table.name, days, factors, table.numbers, rows)
 
 
 def _factors(table: Table, reading: Reading, categories: list[Column]) -> NDArray[np.float64]:
     """1 + the mean percentage change / 100, computed in place because the file may be huge."""
+    categories = [
+        replace(each, cells=[cell.rstrip("% ") if isinstance(cell, str) else cell for cell in each.cells])
+        for each in categories
+    ]
     numerals = Numerals(table, reading.decimal, categories)
     total, count = np.zeros(len(table.numbers)), np.zeros(len(table.numbers), dtype=np.int8)
     for column in categories:
@@ -171,5 +177,5 @@ def google_source(rows: Rows, reading: Reading) -> Source:
         "",
         *aligned(listing),
     ]
-    refusal = f"{rows.name} is a mobility report, and holds no counts. Give it with --mobility, beside a source of counts."
+    refusal = f"{rows.name} is a mobility report, and holds no counts. Give it with --mobility."
     return reference(rows.name, account, details, refusal)

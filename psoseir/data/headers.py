@@ -73,7 +73,7 @@ _NOUNS = {
         "recuperadas curados altas"
     ),
     "deaths": _listed(
-        "deaths death dead died deceased fatalities deceduti decessi morti fallecidos fallecimientos "
+        "deaths death dead died deceased fatal fatalities deceduti decessi morti fallecidos fallecimientos "
         "muertes muertos defunciones decesos"
     ),
     "tests": _listed("tests test tested tamponi pruebas"),

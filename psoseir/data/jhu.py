@@ -15,11 +15,12 @@ from psoseir.data.downloads import JHU_SERIES, Progress, obtain
 from psoseir.data.headers import TOTALS
 from psoseir.data.numerals import Numerals
 from psoseir.data.observations import Notice
+from psoseir.data.places import identity
 from psoseir.data.populations import Gazetteer, find_gazetteer
 from psoseir.data.reading import Reading
 from psoseir.data.record import Record
 from psoseir.data.source import Source
-from psoseir.data.spelling import fold, quoted
+from psoseir.data.spelling import fold, label_key, quoted
 from psoseir.data.table import Column, Table, tabulate
 from psoseir.errors import InputError
 
@@ -39,9 +40,8 @@ class _Series:
 
 
 def is_jhu(headers: Sequence[str]) -> bool:
-    return set(map(fold, headers[:16])) >= {"provincestate", "countryregion"} and any(
-        map(_is_day, headers[:16])
-    )
+    labels = {fold(header) for header in headers if not header[:1].isdigit()}
+    return labels >= {"provincestate", "countryregion"} and any(map(_is_day, headers))
 
 
 def _is_day(header: str) -> bool:
@@ -104,19 +104,23 @@ def _read(path: Path, series: str, reading: Reading) -> _Series:
                 f"{path.name} is not a JHU time series, with Province/State, Country/Region and dates."
             )
         table = tabulate(rows)
-    start = next(place for place, column in enumerate(table.columns) if _is_day(column.header))
-    columns = [column for column in table.columns[start:] if column.header]
+    # A header that begins with a digit is meant as a day, and is refused below if it isn't one.
+    columns = [each for each in table.columns if each.header[:1].isdigit() or _is_day(each.header)]
     days = _header_days(table, columns, reading)
-    numerals = Numerals(table, reading.decimal, list(table.columns[2:]))
+    numerals = Numerals(table, reading.decimal, columns)
     order = np.argsort(days)
     values = np.stack([numerals.read(columns[place]) for place in order], axis=1)
     by_state = table.find("Admin2") is not None
     country, province = table.column("Country/Region"), table.column("Province/State")
     countries, provinces = country.texts(), province.texts()
     rows_of: dict[tuple[str, str], list[int]] = {}
+    spelling: dict[str, str] = {}
     for row, (one, other) in enumerate(zip(country.codes, province.codes, strict=True)):
         if countries[one]:
-            rows_of.setdefault((countries[one], provinces[other]), []).append(row)
+            name = spelling.setdefault(label_key(countries[one]), countries[one])
+            rows_of.setdefault((name, provinces[other]), []).append(row)
+        elif not np.isnan(values[row]).all():
+            raise table.fault(country, one, "so the row belongs to no country. Fill it in.")
     totals = {}
     for place, members in rows_of.items():
         if not by_state and not all(
@@ -124,11 +128,12 @@ def _read(path: Path, series: str, reading: Reading) -> _Series:
         ):
             numbers = " and ".join(map(str, table.numbers[members]))
             raise InputError(
-                f"{table.name}, rows {numbers}: all are for {quoted(place[1] or place[0])}, and they differ. Keep one."
+                f"{table.name}, rows {numbers}: all are for {quoted(place[1] or place[0])}, "
+                "and they differ. Keep one."
             )
         totals[place] = values[members].sum(axis=0) if by_state else values[members[0]]
     # A country that has a row of its own is that row: its provinces are overseas, and outside its population.
-    for name in {name for name, _ in totals} - {name for name, part in totals if not part}:
+    for name in [name for name in spelling.values() if (name, "") not in totals]:
         totals[name, ""] = np.sum([each for (owner, _), each in totals.items() if owner == name], axis=0)
     return _Series(f"  {series} = {path.name} ({table.form})", days[order], totals, by_state, table.warnings)
 
@@ -145,6 +150,11 @@ def _header_days(table: Table, columns: list[Column], reading: Reading) -> NDArr
             headers, int(np.argmax(days == distinct[counts.argmax()])), "a date with two columns. Keep one."
         )
     return days
+
+
+def _key(place: tuple[str, str]) -> tuple[str, str]:
+    """The files need not spell a place alike."""
+    return identity(place[0]), identity(place[1])
 
 
 def _source(
@@ -168,13 +178,15 @@ def _source(
     days = reduce(np.union1d, (file.days for file in files.values()))
     notices = tuple(map(Notice, dict.fromkeys(text for file in files.values() for text in file.warnings)))
 
+    spelt = {total: {_key(place): place for place in file.totals} for total, file in files.items()}
+
     def load(region: str | None) -> Record:
         place = places[region or ""]
         series = {}
         for total, file in files.items():
-            if place in file.totals:
+            if (values := file.totals.get(spelt[total].get(_key(place), place))) is not None:
                 series[total] = np.full(len(days), np.nan)
-                series[total][np.searchsorted(days, file.days)] = file.totals[place]
+                series[total][np.searchsorted(days, file.days)] = values
         return Record(name, region, place[0], gazetteer().population(*place), True, days, series, notices)
 
     account = (

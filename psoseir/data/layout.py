@@ -1,8 +1,9 @@
 """Find the header among a file's first rows, past titles, notes and comments."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from psoseir.data.headers import meaning
 from psoseir.data.spelling import fold, tidy
@@ -32,6 +33,15 @@ def text_of(cell: Cell) -> str:
 def is_value(cell: Cell) -> bool:
     """Whether a cell looks like a number or a numeric date."""
     return not isinstance(cell, str) or _VALUE.fullmatch(cell.strip()) is not None
+
+
+def only_digits(cells: Iterable[Cell]) -> bool:
+    """Whether all cells are text made of 0 to 9, or empty. Most are, and this is quick to tell."""
+    try:
+        text = "".join(cast("Iterable[str]", cells))
+    except TypeError:
+        return False
+    return text.isascii() and text.encode().isdigit()
 
 
 def is_comment(row: Row) -> bool:

@@ -77,12 +77,14 @@ def _plain(source: Source, region: str | None) -> tuple[NDArray[np.int64], NDArr
     if "mobility" not in record.series:
         warnings = "".join(f" {notice.text}" for notice in record.notices)
         raise InputError(
-            f"{source.name} is neither a Google mobility report nor a table with the columns date and mobility.{warnings}"
+            f"{source.name} is neither a Google mobility report "
+            f"nor a table with the columns date and mobility.{warnings}"
         )
     factors = record.series["mobility"]
     if (factors < 0).any():
         raise InputError(
-            f"{source.name}: mobility is as low as {np.nanmin(factors):g}, which looks like a change from a baseline. "
+            f"{source.name}: mobility is as low as {np.nanmin(factors):g}, "
+            "which looks like a change from a baseline. "
             "Give a factor instead: 1 for the baseline, 0.7 for 30% less."
         )
     return record.days, factors

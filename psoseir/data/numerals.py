@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data.layout import Cell
+from psoseir.data.layout import Cell, only_digits
 from psoseir.data.reading import DECIMAL_MARKS
 from psoseir.data.table import Column, Table
 
@@ -34,7 +34,7 @@ def is_missing(cell: Cell) -> bool:
 
 
 def _readings(cell: Cell) -> tuple[float, float]:
-    """A cell's value with a decimal point and with a decimal comma: NaN if missing, infinite if impossible."""
+    """A cell's value with a decimal point and with a comma: NaN if missing, infinite if impossible."""
     if not isinstance(cell, str):
         return cell, cell
     if cell.isascii() and cell.isdigit():
@@ -63,6 +63,8 @@ class Numerals:
     def read(self, column: Column, *, people: bool = True) -> NDArray[np.float64]:
         """A value for each row. Only counts of `people` are ever suspected of a point between thousands."""
         point, comma = _both(column)
+        if point is comma and not np.isinf(point).any():
+            return point[column.codes]
         self._refuse(
             column,
             np.isinf(point) & np.isinf(comma),
@@ -113,8 +115,8 @@ class Numerals:
 
 def _both(column: Column) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     cells = column.cells
-    if all(isinstance(cell, str) and cell.isdigit() and cell.isascii() for cell in cells):
-        values = np.array(list(map(float, cells)))
+    if only_digits(cells):
+        values = np.array([cell or "nan" for cell in cells], dtype=np.float64)
         return values, values
     pairs = np.array([_readings(cell) for cell in cells], dtype=np.float64).reshape(-1, 2)
     return pairs[:, 0], pairs[:, 1]

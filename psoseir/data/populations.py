@@ -100,7 +100,7 @@ def lookup_source(rows: Rows, reading: Reading) -> Source:
 
     account = [
         f"{rows.name}: JHU's look-up table, read from {rows.form}",
-        f"It gives the populations for dpc and jhu: {countries} countries and {len(places) - countries} provinces.",
+        f"Populations for dpc and jhu: {countries} countries and {len(places) - countries} provinces.",
     ]
     refusal = f"{rows.name} is JHU's table of populations, and holds no counts. Fit jhu or dpc, which use it."
     return reference(rows.name, account, details, refusal)

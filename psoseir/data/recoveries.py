@@ -35,7 +35,7 @@ def drop_unreliable_recoveries(
     notices = []
     for lapse in _lapses(days, series, name):
         lost = ["recovered", *_made_from_recovered(series, derived, lapse.rows)]
-        for each in lost:
+        for each in (*lost, *(f"new_{total}" for total in lost if f"new_{total}" in series)):
             series[each] = series[each].copy()
             series[each][lapse.rows] = np.nan
         verb = "count" if len(lost) > 1 else "counts"
@@ -53,8 +53,12 @@ def _made_from_recovered(series: dict[str, Values], derived: str | None, rows: N
         return []
     if derived == "confirmed":
         # An active count that was really observed falls as people recover, and drags the sum down with it.
-        total = series["confirmed"][max(rows[0] - 1, 0) : rows[-1] + 1]
-        return ["confirmed"] if (total < 0.9 * np.fmax.accumulate(total)).any() else ["active"]
+        # So does a recovered count that drops to 0 without the active count rising to match.
+        lapse = slice(max(rows[0] - 1, 0), rows[-1] + 1)
+        total, recovered = series["confirmed"][lapse], series["recovered"][lapse]
+        fall, vanished = np.fmax.accumulate(total) - total, np.fmax.accumulate(recovered) - recovered
+        dragged = (fall > 0.1 * (total + fall)) | ((vanished > 0) & (fall > vanished / 2))
+        return ["confirmed"] if dragged.any() else ["active"]
     confirmed = series["confirmed"][rows]
     rest = confirmed - series["recovered"][rows] - series["deaths"][rows]
     return [] if np.mean(np.abs(rest - series["active"][rows]) > 0.01 * confirmed) > 0.5 else ["active"]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from psoseir.data.headers import role
 from psoseir.data.reading import Reading
+from psoseir.data.spelling import label_key
 from psoseir.data.table import Column, Table
 from psoseir.data.timeline import ranked
 
@@ -32,7 +33,7 @@ def divide(
     elif labels:
         # The finest division, by name where names divide as finely as codes do.
         named = [each for each in labels if role(each.header) != "code"] or labels
-        column = max(named, key=lambda each: len({text.casefold() for text in each.texts()}))
+        column = max(named, key=lambda each: len(set(map(label_key, each.texts()))))
     else:
         return Division({None: np.argsort(days, kind="stable")})
     others = [each for each in labels if each is not column]
@@ -40,6 +41,9 @@ def divide(
     names, codes = _names(table, column, country, rename)
     order = np.lexsort((days, codes))
     rows = dict(zip(names, np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), strict=True))
+    for other in others:
+        if role(other.header) != "code":
+            rows = _namesakes_apart(rows, other, days)
     aliases: dict[str, str] = {}
     for other in others:
         owners: dict[str, list[str]] = {}
@@ -63,13 +67,31 @@ def _names(
     if any(not texts[code] for code in used):
         raise table.fault(column, column.texts().index(""), "so the row belongs to no region. Fill it in.")
     spelling: dict[str, str] = {}
-    keys = {code: rename(texts[code]).casefold() for code in used}
+    keys = {code: label_key(rename(texts[code])) for code in used}
     for code in used:
         spelling.setdefault(keys[code], rename(texts[code]))
     places = {key: place for place, key in enumerate(sorted(spelling))}
     lookup = np.zeros(len(texts), dtype=np.intp)
     lookup[used] = [places[keys[code]] for code in used]
     return [spelling[key] for key in places], lookup[codes]
+
+
+def _namesakes_apart(
+    rows: Mapping[str, NDArray[np.intp]], other: Column, days: NDArray[np.int64]
+) -> dict[str, NDArray[np.intp]]:
+    """A name that is several places on one day gains a second label, as in "Washington, Oregon"."""
+    texts = other.texts()
+    keys = np.unique([label_key(text) for text in texts], return_inverse=True)[1][other.codes]
+    apart: dict[str, NDArray[np.intp]] = {}
+    for name, places in rows.items():
+        labels = keys[places]
+        if not ((np.diff(days[places]) == 0) & (np.diff(labels) != 0)).any():
+            apart[name] = places
+            continue
+        for label in np.unique(labels):
+            own = places[labels == label]
+            apart[", ".join(filter(None, (name, texts[other.codes[own[0]]])))] = own
+    return apart
 
 
 def _constant_labels(column: Column, rows: Mapping[str, NDArray[np.intp]]) -> dict[str, str]:

@@ -12,7 +12,7 @@ class Rows:
     name: str
     form: str  # how the table was saved, in words
     headers: tuple[str, ...]
-    # Each row with its number as an editor shows it. Read once; rows may be shorter or longer than the header.
+    # Each row with its number as an editor shows it. Read once. Rows need not be as wide as the header.
     body: Iterator[tuple[int, Row]]
     separator: str | None = None
     warnings: tuple[str, ...] = ()

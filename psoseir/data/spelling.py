@@ -4,13 +4,14 @@ import re
 import unicodedata
 from functools import lru_cache
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad"))
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f]")  # colour codes first
 
 
 def tidy(text: str) -> str:
     """Text without invisible marks, odd spaces, or the `="..."` that keeps a spreadsheet's cell as text."""
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        text = unicodedata.normalize("NFC", _CONTROLS.sub("", text).translate(_INVISIBLE))
     text = " ".join(text.split())
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
@@ -24,6 +25,11 @@ def words(text: str) -> tuple[str, ...]:
 
 def fold(text: str) -> str:
     return "".join(words(text))
+
+
+def label_key(text: str) -> str:
+    """What the rows of one place share. Punctuation counts, unlike in `fold`, so "A+" is not "A-"."""
+    return unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
 
 
 def quoted(text: object) -> str:

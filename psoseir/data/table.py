@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from psoseir.data.delimited import SPACES, WIDE_SPACES
 from psoseir.data.headers import role
-from psoseir.data.layout import Cell, Row, is_comment, text_of
+from psoseir.data.layout import Cell, Row, is_comment, only_digits, text_of
 from psoseir.data.places import matches
 from psoseir.data.rows import Rows
 from psoseir.data.spelling import quoted, tidy
@@ -110,7 +110,9 @@ def tabulate(
 
 
 def _tidied(cells: dict[Cell, int]) -> list[Cell]:
-    return [cell if not isinstance(cell, str) or cell.isdigit() else tidy(cell) for cell in cells]
+    if only_digits(cells):
+        return list(cells)
+    return [tidy(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
 def _rectangular(

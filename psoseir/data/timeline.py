@@ -42,7 +42,7 @@ def ranked(table: Table, *roles: str) -> list[Column]:
 
 def read_timeline(table: Table, reading: Reading) -> Timeline:
     places = [table.columns.index(column) for column in _time_columns(table, reading)]
-    table, remarks = _reports_only(table, table.columns[places[0]])
+    table, remarks = reports_only(table, table.columns[places[0]])
     columns = [table.columns[place] for place in places]
     column = columns[0] if len(columns) == 1 else _joined(columns)
     weeks = any(role(part) == "week" for each in columns for part in words(each.header))
@@ -106,8 +106,8 @@ def _joined(columns: list[Column]) -> Column:
     return Column(", ".join(column.header for column in columns), cells, codes.ravel().astype(np.int32))
 
 
-def _reports_only(table: Table, time: Column) -> tuple[Table, tuple[str, ...]]:
-    """Drop the rows of units, notes and sums: those with no date that either have no number or say "total"."""
+def reports_only(table: Table, time: Column) -> tuple[Table, tuple[str, ...]]:
+    """Drop the rows of units, notes and sums: those with no date that have no number or say "total"."""
 
     def sums(cell: Cell) -> bool:
         return isinstance(cell, str) and _SUMMARY.fullmatch(cell) is not None
