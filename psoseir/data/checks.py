@@ -76,8 +76,10 @@ def lost_thousands(
 
 
 def long_silence(days: NDArray[np.int64], name: DayName) -> list[Notice]:
-    """A gap far longer than any other is often a mistyped year."""
+    """A gap far longer than any other is often a mistyped year, and yearly reports are days read as years."""
     gaps = np.diff(days)
+    if len(gaps) and np.median(gaps) >= 300:
+        return [Notice(f"Reports are about a year apart or more, from {name(days[0])}. Check the dates.")]
     if len(gaps) < 3 or gaps.max() < 300 or gaps.max() < 20 * np.median(gaps):
         return []
     place = int(np.argmax(gaps))

@@ -1,12 +1,13 @@
 """Decide which series each column holds, and read it."""
 
+import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data.headers import COUNTS, TOTALS, meaning, role
+from psoseir.data.headers import COUNTS, TOTALS, is_infected, meaning, role
 from psoseir.data.numerals import Numerals, is_missing, is_number
 from psoseir.data.reading import Reading
 from psoseir.data.regions import Division
@@ -63,10 +64,34 @@ def read_columns(
                 values[name], chosen[name] = numerals.read(column, people=False), column
             except InputError as error:
                 warnings.append(f"The column {quoted(name)} is left out. {error}")
+    warnings += _overlooked(table, free, chosen)
     unused = tuple(column.header for column in free if column not in chosen.values() and column.header)
     return Columns(
         values, {series: column.header for series, column in chosen.items()}, unused, tuple(warnings)
     )
+
+
+def _option(series: str, header: str) -> str:
+    return f"--column {shlex.quote(f'{series}={header}')}"
+
+
+def _overlooked(table: Table, free: list[Column], chosen: Mapping[str, Column]) -> list[str]:
+    """Warn of columns that were probably meant to count, and don't."""
+    has_cases = any(series in chosen for series in ("active", "confirmed", "new_confirmed"))
+    warnings = []
+    for column in free:
+        header, place = column.header, table.columns.index(column)
+        if not has_cases and header in chosen and is_infected(header):
+            warnings.append(
+                f"{quoted(header)} could be those ill now or all cases so far, so it counts as neither. "
+                f"Say which with {_option('active', header)} or {_option('confirmed', header)}."
+            )
+        elif not header and table.columns[0].header and (numeric := column.where(is_number)).any():
+            warnings.append(
+                f"Column {place + 1} has no header and is left out, but row "
+                f"{table.numbers[np.argmax(numeric)]} has a number there. Check that its cells line up."
+            )
+    return warnings
 
 
 def _recognised(table: Table, columns: list[Column], stated: Collection[str]) -> dict[str, Column]:
@@ -138,9 +163,7 @@ def _totals_or_new(
     anchored = any(series in chosen and series not in unsettled for series in ("active", *TOTALS))
     courses = {series: _course(values[series], division, 0.5 if anchored else 0.8) for series in unsettled}
     any_new = any(course.looks_new for course in courses.values())
-    conventional = anchored or (
-        "confirmed" in chosen and chosen["confirmed"].header.casefold() == "confirmed"
-    )
+    conventional = anchored or ("confirmed" in chosen and "confirm" in chosen["confirmed"].header.casefold())
     renamed, warnings = {}, []
     for series, course in courses.items():
         header = chosen[series].header
@@ -150,11 +173,11 @@ def _totals_or_new(
             reason = f"because {evidence}" if course.looks_new else "like the column beside it"
             warnings.append(
                 f"{quoted(header)} is read as new counts, {reason}. "
-                f"If it holds totals, give --column {series}={header}."
+                f"If it holds totals, give {_option(series, header)}."
             )
         elif any_new or not conventional or (course.falls > max(2, 0.25 * course.changes) and not anchored):
             warnings.append(
                 f"{quoted(header)} is read as a running total: {evidence}. "
-                f"If it holds new counts, give --column new_{series}={header}."
+                f"If it holds new counts, give {_option('new_' + series, header)}."
             )
     return renamed, warnings

@@ -20,7 +20,7 @@ _WHOLE = {
         "observationdate datetime timestamp weekending weekendingdate weekenddate enddate"
     ),
     "day": _listed("day days giorno giorni dia dias daynumber dayno t time tempo tiempo"),
-    "week": _listed("week weeks settimana semana weeknumber weekno isoweek yearweek"),
+    "week": _listed("week weeks wk settimana semana weeknumber weekno isoweek yearweek"),
     "month": _listed("month mese mes"),
     "year": _listed("year anno ano isoyear"),
     "region": _listed(
@@ -66,15 +66,16 @@ _NEW = set(
 _CASES = set(
     _listed("cases case casi casos positive positives positivi positivos infections contagi contagios")
 )
+_INFECTED = set(_listed("infected infectious quarantined infetti contagiati infectados contagiados"))
 _NOUNS = {
     "active": _listed("active actives current currently attivi attuali attualmente activos"),
     "recovered": _listed(
-        "recovered recoveries recovery cured healed discharged guariti guarigioni dimessi recuperados "
-        "recuperadas curados altas"
+        "recovered recoveries recovery cured healed discharged guariti guarite guarigioni dimessi "
+        "recuperados recuperadas curados curadas altas"
     ),
     "deaths": _listed(
-        "deaths death dead died deceased fatal fatalities deceduti decessi morti fallecidos fallecimientos "
-        "muertes muertos defunciones decesos"
+        "deaths death dead died deceased fatal fatalities deceduti decedute decessi morti "
+        "fallecidos fallecidas fallecimientos muertes muertos defunciones decesos"
     ),
     "tests": _listed("tests test tested tamponi pruebas"),
     "confirmed": _listed("confirmed confermati confirmados"),
@@ -128,6 +129,11 @@ def _count(parts: set[str]) -> Meaning | None:
     if new or total:
         return Meaning(f"new_{series}" if new else series)
     return Meaning(series, rank=1 if parts == {series} else 2, unsettled=True)
+
+
+def is_infected(header: str) -> bool:
+    """Whether a header is one that some use for the active count and others for the confirmed total."""
+    return bool(_INFECTED.intersection(words(header)))
 
 
 def role(header: str) -> str | None:

@@ -89,7 +89,7 @@ class Numerals:
         open_cells = np.flatnonzero(np.abs(point - comma) > 0)
         if not len(open_cells):
             return "."
-        likely = _likely_mark(point, comma)
+        likely = _likely_mark(column, point, comma)
         marks = {likely} if likely and not people else self._table_marks | ({likely} if likely else set())
         if len(marks) == 1:
             return marks.pop()
@@ -109,7 +109,7 @@ class Numerals:
         for column in self._witnesses:
             if all(is_missing(cell) or is_number(cell) for cell in column.cells):
                 point, comma = _both(column)
-                marks.add(_proven_mark(point, comma) or _likely_mark(point, comma))
+                marks.add(_proven_mark(point, comma) or _likely_mark(column, point, comma))
         return {mark for mark in marks if mark}
 
 
@@ -130,7 +130,7 @@ def _proven_mark(point: NDArray[np.float64], comma: NDArray[np.float64]) -> str 
     return "." if against_comma >= against_point else ","
 
 
-def _likely_mark(point: NDArray[np.float64], comma: NDArray[np.float64]) -> str | None:
+def _likely_mark(column: Column, point: NDArray[np.float64], comma: NDArray[np.float64]) -> str | None:
     """In 870, 950, 1.100 the point lies between thousands: 1100 continues the column, and 1.1 doesn't."""
     open_cells = np.abs(point - comma) > 0
     plain = np.abs(point[point == comma])
@@ -138,6 +138,12 @@ def _likely_mark(point: NDArray[np.float64], comma: NDArray[np.float64]) -> str 
         return None
     by_point, by_comma = np.abs(point[open_cells]), np.abs(comma[open_cells])
     if plain.max() ** 2 <= by_point.min() * by_comma.min():  # nearer the small reading, on a log scale
+        return None
+    # In 5.678, 120, 150.123 it doesn't: every plain number is nearer its neighbours' small reading.
+    codes = column.codes[np.isfinite(point)[column.codes]]
+    sizes = np.sqrt(np.abs(point * comma))[codes]  # midway between the two readings
+    steps = np.diff(open_cells[codes].astype(np.int8))
+    if not (steps * np.diff(sizes) < 0).any():
         return None
     if (by_point > by_comma).all():
         return "."

@@ -45,7 +45,9 @@ def read_timeline(table: Table, reading: Reading) -> Timeline:
     table, remarks = reports_only(table, table.columns[places[0]])
     columns = [table.columns[place] for place in places]
     column = columns[0] if len(columns) == 1 else _joined(columns)
-    weeks = any(role(part) == "week" for each in columns for part in words(each.header))
+    weeks = any(
+        role(part) == "week" or part.endswith("week") for each in columns for part in words(each.header)
+    )
     days = read_days(table, column, reading.date_order, weeks=weeks)
     if np.ptp(days.values) > _LONGEST:
         furthest = np.argmax(np.abs(days.values - np.median(days.values)))

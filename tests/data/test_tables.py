@@ -111,6 +111,30 @@ def test_an_open_decimal_mark_is_asked_for(read):
     assert_array_equal(read(content, decimal="point").series["confirmed"], [1.234, 2.345])
 
 
+def test_three_decimals_are_not_taken_for_thousands(daily):
+    with pytest.raises(InputError, match="--decimal point"):
+        daily(active=[1, 2.345, 5.678, 120, 150.123])
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("date,Infected now,deaths\n2020-03-01,9,1\n", "--column 'active=Infected now' or"),
+        ("date,confirmed,deaths,\n2020-03-01,900,1,\n2020-03-02,1,200,2,\n", "row 3 has a number there"),
+        ("date,confirmed,deaths\n2020-03-01,900,1\n2020-03-02,95", "Row 3 has fewer cells"),
+        ("date,active\n20-Mar-01,5\n20-Mar-02,6\n", "a year apart"),
+        ("date,active,beds\n2020-03-01,1,5\n2020-03-02,1,6\n2020-03-03,1,many\n", '"beds" is left out'),
+    ],
+    ids=range(5),
+)
+def test_a_doubtful_reading_is_not_silent(read, content, warning):
+    assert any(warning in notice.text for notice in read(content).notices)
+
+
+def test_a_named_column_of_weeks_counts_weeks(read):
+    assert read("epiweek,new_cases\n10,5\n11,6\n", columns={"date": "epiweek"}).period == 7
+
+
 def test_a_guessed_code_page_is_reported_and_can_be_overruled(read):
     content = "date,region,confirmed\n2020-03-01,Łódź,1\n".encode("cp1250")
     assert "--encoding" in read(content).notices[0].text
