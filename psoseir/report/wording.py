@@ -1,0 +1,103 @@
+"""Numbers, days and names as every report writes them."""
+
+import math
+import unicodedata
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+MISSING = "-"
+# Control characters, lone surrogates and line separators; and the marks that reverse the text after them.
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
+_REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """So many significant digits, but never an exponent for a number of people."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:,.{digits}g}"
+
+
+def count(value: float | None) -> str:
+    """A number of people: whole, unless it is so small that the fraction matters."""
+    return number(value, 2)
+
+
+def percent(share: float | None) -> str:
+    return MISSING if share is None or not math.isfinite(share) else f"{number(100 * share, 3)}%"
+
+
+def day(value: Any) -> str:
+    """An ISO date, or "day 12" for undated data."""
+    if pd.isna(value):
+        return MISSING
+    return f"day {value:.0f}" if pd.api.types.is_number(value) else str(value)[:10]
+
+
+def cell(value: Any) -> str:
+    """Any value of a table."""
+    if pd.isna(value):
+        return MISSING
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if pd.api.types.is_integer(value):
+        return f"{value:,}"
+    if pd.api.types.is_float(value):
+        return number(value)
+    return day(value) if isinstance(value, pd.Timestamp) else str(value)
+
+
+def plural(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """ "a, b and c", or "a, b and 7 more"."""
+    shown = list(names)
+    if len(shown) > most:
+        shown = [*shown[: most - 1], f"{len(shown) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def printable(text: str) -> str:
+    """One line that cannot steer a terminal: control characters are spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(each)[1:-1] if unicodedata.category(each) in _UNPRINTABLE or each in _REORDERING else each
+        for each in text
+    )
+
+
+def subject(summary: Mapping[str, Any]) -> str:
+    """What was studied: the region, or else the source without its folders."""
+    return str(summary.get("region") or str(summary["source"]).replace("\\", "/").rpartition("/")[2])
+
+
+def series_label(name: str) -> str:
+    known = {
+        "active": "active cases",
+        "confirmed": "confirmed cases",
+        "new_confirmed": "new confirmed cases",
+        "new_recovered": "new recoveries",
+        "new_deaths": "new deaths",
+    }
+    return known.get(name, name)
+
+
+def series_title(name: str) -> str:
+    """The label to head a panel or a sentence. A user's own name keeps its case."""
+    label = series_label(name)
+    return label.capitalize() if label != name or name in ("recovered", "deaths") else name
+
+
+def per_period(name: str, summary: Mapping[str, Any]) -> str:
+    """ " per day" or the like for a series of new counts, and nothing for any other."""
+    if not (name.startswith("new_") or name in summary.get("roles", {}).get("per_period", ())):
+        return ""
+    period = summary.get("period", 1)
+    return {1: " per day", 7: " per week"}.get(period, f" per {period} days")
