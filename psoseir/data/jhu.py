@@ -107,7 +107,7 @@ def _read(path: Path, series: str, reading: Reading) -> _Series:
     # A header that begins with a digit is meant as a day, and is refused below if it isn't one.
     columns = [each for each in table.columns if each.header[:1].isdigit() or _is_day(each.header)]
     days = _header_days(table, columns, reading)
-    numerals = Numerals(table, reading.decimal, columns)
+    numerals = Numerals(table, reading.decimal, list(table.columns))  # coordinates show the decimal mark
     order = np.argsort(days)
     values = np.stack([numerals.read(columns[place]) for place in order], axis=1)
     by_state = table.find("Admin2") is not None

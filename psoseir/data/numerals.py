@@ -139,11 +139,11 @@ def _likely_mark(column: Column, point: NDArray[np.float64], comma: NDArray[np.f
     by_point, by_comma = np.abs(point[open_cells]), np.abs(comma[open_cells])
     if plain.max() ** 2 <= by_point.min() * by_comma.min():  # nearer the small reading, on a log scale
         return None
-    # In 5.678, 120, 150.123 it doesn't: every plain number is nearer its neighbours' small reading.
+    # In 5.678, 120, 150.123 it doesn't: plain numbers are few, and nearer their neighbours' small reading.
     codes = column.codes[np.isfinite(point)[column.codes]]
     sizes = np.sqrt(np.abs(point * comma))[codes]  # midway between the two readings
     steps = np.diff(open_cells[codes].astype(np.int8))
-    if not (steps * np.diff(sizes) < 0).any():
+    if len(by_point) > len(plain) and not (steps * np.diff(sizes) < 0).any():
         return None
     if (by_point > by_comma).all():
         return "."

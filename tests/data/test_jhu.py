@@ -31,6 +31,12 @@ def test_columns_may_be_added_and_moved(saved):
     assert_array_equal(source.record("Atlantis").series["confirmed"], [11, 22])
 
 
+def test_thousands_separators_are_settled_by_the_coordinates(saved):
+    content = HEADER + ',Mu,0.5,0,5,6\n,Lemuria,0,0,107,128\n,Atlantis,0,0,"7,375","9,172"\n'
+    record = open_source(saved(content, "confirmed.csv")).record("Atlantis")
+    assert_array_equal(record.series["confirmed"], [7375, 9172])
+
+
 @pytest.mark.parametrize(
     ("content", "name", "message"),
     [

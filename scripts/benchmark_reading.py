@@ -1,0 +1,141 @@
+"""Measure how reading grows with the rows, and the memory that a huge mobility file takes.
+
+    python scripts/benchmark_reading.py [--rows 10000000]
+
+The large files are synthetic and go to a temporary folder: about 0.7 GB at the default size. The published
+ones are timed too if PSOSEIR_DATA is set. Each read has a fresh process. The exit status is 1 if a result is
+wrong or a target is missed.
+"""
+
+import argparse
+import os
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from datetime import date, timedelta
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+
+from psoseir.data import mobility, open_source
+
+DAYS = 1000
+FIRST = date(2020, 2, 15)
+DATES = [(FIRST + timedelta(day)).isoformat() for day in range(DAYS)]
+CATEGORIES = "retail_and_recreation grocery_and_pharmacy parks transit_stations workplaces residential"
+GROWTH_LIMIT = 15  # times as long, for ten times the rows
+MEMORY_LIMIT = 1e9  # bytes
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float  # of processor time, which other work on the machine disturbs least
+    memory: int  # the peak of the whole process, in bytes
+
+
+def counts(place: int) -> np.ndarray:
+    return np.random.default_rng(place).integers(1, (5000, 100), (DAYS, 2)).cumsum(axis=0)
+
+
+def changes(place: int) -> np.ndarray:
+    return np.random.default_rng(place).integers(-90, 60, (DAYS, 6))
+
+
+def write_counts(path: Path, places: int) -> None:
+    with path.open("w") as file:
+        file.write("date,region,confirmed,deaths\n")
+        for place in range(places):
+            for day, (confirmed, deaths) in zip(DATES, counts(place).tolist(), strict=True):
+                file.write(f"{day},Region {place},{confirmed},{deaths}\n")
+
+
+def write_mobility(path: Path, places: int) -> None:
+    """The worst case: every row is a region's, where most of Google's are provinces' and can be dropped."""
+    with path.open("w") as file:
+        file.write("country_region_code,country_region,sub_region_1,sub_region_2,metro_area,")
+        file.write("iso_3166_2_code,census_fips_code,date,")
+        file.write(",".join(f"{name}_percent_change_from_baseline" for name in CATEGORIES.split()) + "\n")
+        for place in range(places):
+            for day, values in zip(DATES, changes(place).tolist(), strict=True):
+                file.write(
+                    f"XX,Country {place // 50},Region {place},,,,,{day},{','.join(map(str, values))}\n"
+                )
+
+
+def read_counts(path: Path, place: int) -> None:
+    observations = open_source(path).record(f"Region {place}").observations()
+    np.testing.assert_array_equal(observations.series["confirmed"], counts(place)[:, 0])
+
+
+def read_mobility(path: Path, place: int) -> None:
+    first = (FIRST - date(1970, 1, 1)).days
+    factors = mobility(path, f"Region {place}", first=first, last=first + DAYS - 1)
+    np.testing.assert_allclose(factors, 1 + changes(place)[:, :5].mean(axis=1) / 100)
+
+
+def read_published(name: str, region: str) -> None:
+    record = open_source(name).record(region)
+    observations = record.observations()
+    mobility("google", region, country=record.country, first=observations.first, last=observations.last)
+
+
+def cost_of(read: Callable[..., None], *arguments: object) -> Cost:
+    start = time.process_time()
+    read(*arguments)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Cost(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit)
+
+
+def measure(read: Callable[..., None], *arguments: object) -> Cost:
+    with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+        return fresh.submit(cost_of, read, *arguments).result()
+
+
+def show(label: str, costs: list[Cost]) -> Cost:
+    cost = Cost(fmean(each.seconds for each in costs), max(each.memory for each in costs))
+    print(f"  {label:<28}{cost.seconds:6.2f} s  peak {cost.memory / 1e6:4.0f} MB")
+    return cost
+
+
+def scales(write: Callable[[Path, int], None], read: Callable[[Path, int], None], rows: int) -> bool:
+    places = max(rows // DAYS // 10, 1)
+    with tempfile.TemporaryDirectory() as folder:
+        short, long = Path(folder, "short.csv"), Path(folder, "long.csv")
+        write(short, places)
+        write(long, 10 * places)
+        # The short file is read five times before and five times after, to meet the same load as the long.
+        before = [measure(read, short, places - 1) for _ in range(5)]
+        between = measure(read, long, 10 * places - 1)
+        after = [measure(read, short, places - 1) for _ in range(5)]
+        small = show(f"{places * DAYS:,} rows, {short.stat().st_size / 1e6:.0f} MB", before + after)
+        large = show(f"{10 * places * DAYS:,} rows, {long.stat().st_size / 1e6:.0f} MB", [between])
+    growth = large.seconds / small.seconds
+    print(f"  ten times the rows takes {growth:.1f} times as long")
+    return growth <= GROWTH_LIMIT and large.memory < MEMORY_LIMIT
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Measure the time and memory that reading takes.")
+    parser.add_argument("--rows", type=int, default=10**7, help="rows of the largest mobility file")
+    rows = parser.parse_args().rows
+    if os.environ.get("PSOSEIR_DATA"):
+        print("Published counts and mobility")
+        for name, region in (("dpc", "Italy"), ("dpc", "Lombardia"), ("jhu", "Spain")):
+            show(f"{name}, {region}", [measure(read_published, name, region) for _ in range(3)])
+    print("A long table of counts")
+    met = scales(write_counts, read_counts, rows // 10)
+    print("One region of a mobility report")
+    met &= scales(write_mobility, read_mobility, rows)
+    verdict = "met" if met else "MISSED"
+    print(f"At most {GROWTH_LIMIT} times as long, and under {MEMORY_LIMIT / 1e9:g} GB: {verdict}")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
