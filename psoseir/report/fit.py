@@ -281,4 +281,6 @@ def _setting(summary: Summary) -> Table:
         "Integration": f"RK4, {plural(integration['steps'], 'step')} a day; departs from an adaptive solver "
         f"by {number(integration['error'], 2)} of a series' peak",
     }
-    return Table("Model and search", [], [fact for fact in facts.items() if fact[1]], "<<", printed=False)
+    return Table(
+        "Model and search", [], [[name, text] for name, text in facts.items() if text], "<<", printed=False
+    )

@@ -13,7 +13,7 @@ from psoseir.report.account import Chart
 from psoseir.report.fit import band_meaning
 from psoseir.report.parameter_figures import parameter_charts
 from psoseir.report.scales import day_axis, log_axis, number_axis, positions
-from psoseir.report.sheet import BAND, BEST, BLUE, GREY, GUIDE, OBSERVED, PALE_GREY, RIVAL, Sheet
+from psoseir.report.sheet import BAND, BEST, BLUE, GREY, GUIDE, INK, OBSERVED, PALE_GREY, RIVAL, Sheet
 from psoseir.report.wording import per_period, percent, series_title, subject
 
 _MOST_RATES = 12
@@ -46,8 +46,9 @@ def charts(findings: Findings) -> list[Chart]:
 def _fit(findings: Findings) -> Figure:
     summary, curves = findings.summary, findings.tables["curves"]
     names = summary["roles"]["observed"]
-    columns = 2 if len(names) == 4 else min(len(names), 3)
-    sheet = Sheet(subject(summary), columns=columns, panel_height=2.8 if columns == 1 else 2.1)
+    columns = _columns(findings, len(names))
+    height = 2.8 if len(names) == 1 else 2.1 if len(names) == columns else 1.5
+    sheet = Sheet(subject(summary), columns=columns, panel_height=height)
     probable = findings.tables["probable_curves"]
     for index, name in enumerate(names):
         curve = curves[curves["series"] == name]
@@ -78,8 +79,9 @@ def _fit(findings: Findings) -> Figure:
 
 def _rates(findings: Findings, names: list[str]) -> Figure:
     curves = findings.tables["curves"]
-    columns = 2 if len(names) == 4 else min(len(names), 3)
-    sheet = Sheet(subject(findings.summary), columns=columns, panel_height=2.2 if columns == 1 else 1.4)
+    columns = _columns(findings, len(names))
+    height = 2.2 if len(names) == 1 else 1.4 if columns > 1 else 1.0
+    sheet = Sheet(f"{subject(findings.summary)} (rates are per day)", columns=columns, panel_height=height)
     for name in names:
         curve = curves[curves["series"] == name]
         axes = sheet.panel(name)
@@ -95,6 +97,14 @@ def _rates(findings: Findings, names: list[str]) -> Figure:
         else:
             axes.set_ylim(bottom, 1.08 * top or 1)
     return sheet.finish()
+
+
+def _columns(findings: Findings, panels: int) -> int:
+    """Long series need the whole width."""
+    long = findings.tables["curves"]["date"].nunique() > 200
+    if long:
+        return 1 if panels <= 5 else 2
+    return 2 if panels == 4 else min(panels, 3)
 
 
 def _draw_curve(axes: Axes, curve: pd.DataFrame, findings: Findings, columns: int) -> None:
@@ -133,7 +143,7 @@ def _convergence(findings: Findings) -> Figure:
             axes.plot(*lines, color=colour, linewidth=0.7, label=name)
     levels = [summary["loss"]["value"]]
     if summary["refined"]:
-        axes.axhline(levels[0], **(GUIDE | {"color": "black", "zorder": 5}), label="Best fit, refined")
+        axes.axhline(levels[0], color=INK, linewidth=0.8, zorder=5, label="Best fit, refined")
     if math.isfinite(rival := summary["least_squares"]["loss"] or math.nan):
         axes.axhline(rival, **RIVAL, label="Least squares")
         levels.append(rival)

@@ -35,7 +35,7 @@ def render(findings: Findings) -> dict[str, bytes]:
     """Every file of the result folder, by name."""
     # Imported here because reading a folder needs neither matplotlib nor jinja2.
     from psoseir.report.page import as_page
-    from psoseir.report.sheet import as_png
+    from psoseir.report.png import as_png
 
     run = tomli_w.dumps(_without_nulls(_plain(findings.run)))
     figures = [(chart, as_png(chart.draw())) for chart in charts_of(findings)]

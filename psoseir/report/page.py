@@ -1,7 +1,6 @@
 """report.html: one page that needs no other file, no script and no network."""
 
 import base64
-import struct
 from collections.abc import Sequence
 from functools import cache
 from importlib import resources
@@ -10,6 +9,7 @@ import jinja2
 
 from psoseir.findings import Findings
 from psoseir.report.account import Account, Chart
+from psoseir.report.png import png_size
 from psoseir.report.wording import plural
 
 
@@ -17,10 +17,7 @@ def as_page(findings: Findings, account: Account, figures: Sequence[tuple[Chart,
     summary = findings.summary
     return _template().render(
         account=account,
-        figures=[
-            (chart, base64.b64encode(png).decode(), struct.unpack(">II", png[16:24]))  # IHDR: width, height
-            for chart, png in figures
-        ],
+        figures=[(chart, base64.b64encode(png).decode(), png_size(png)) for chart, png in figures],
         warnings=summary["warnings"],
         warning_count=plural(len(summary["warnings"]), "warning"),
         verb=summary.get("study", summary["kind"]),

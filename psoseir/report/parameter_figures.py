@@ -137,7 +137,7 @@ def _profiles(findings: Findings, names: list[str]) -> Figure:
         best = summary["parameters"][name]
         low, _, _ = _value_axis(axes, np.append(span, best))
         heights = np.minimum(losses, lowest + 1e3 * rise) - origin
-        axes.plot(values, heights, **(BEST | {"linewidth": 1.2}), label="Profile")
+        axes.plot(values, heights, color=BLUE, linewidth=1.2, label="Profile")
         axes.plot([max(best, low)], [lowest - origin], "o", color=INK, ms=3, zorder=5, label="Best fit")
         axes.axhline(threshold - origin, **RIVAL, label="Threshold of the near-best region")
         for bound in summary["bounds"][name]:

@@ -74,7 +74,7 @@ def _round_days(first: date, last: date, most: int) -> list[date]:
     return next((marks for marks in choices if 2 <= len(marks) <= most), [first, last])
 
 
-def _tick_label(value: float, position: int | None = None) -> str:
+def _tick_label(value: float, position: float) -> str:
     value = float(f"{value:.10g}") + 0.0
     if value == 0 or 1e-4 <= abs(value) < 1e12:
         return f"{value:,.12g}".replace("-", "−")

@@ -4,16 +4,15 @@ Matplotlib's layout engines, and its placing of titles and axis labels, measure 
 over. Here they are placed by arithmetic, in inches. Neither pyplot nor rcParams is touched.
 """
 
-import io
 import math
 from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from psoseir.report.png import as_png
 from psoseir.report.scales import number_axis
 from psoseir.report.wording import printable
 
@@ -46,7 +45,8 @@ class Sheet:
     """Add panels, draw on them, and `finish`. Whatever was drawn with a `label` goes into one legend."""
 
     def __init__(self, title: str = "", *, columns: int = 1, panel_height: float = 1.8) -> None:
-        self._figure = _NotebookFigure(dpi=_DPI, facecolor="white", layout="none")
+        self._figure = _NotebookFigure(dpi=_DPI, facecolor="white")
+        self._figure.set_layout_engine("none")
         self._title = title
         self._columns = columns
         self._panel_height = panel_height
@@ -129,12 +129,6 @@ def name_rows(axes: Axes, names: list[str]) -> None:
     shown = [_legible(_shortened(name, 36)) for name in names]
     axes.set_yticks(range(len(names)), shown, parse_math=False, usetex=False)
     axes.set_ylim(len(names) - 0.4, -0.6)
-
-
-def as_png(figure: Figure) -> bytes:
-    file = io.BytesIO()
-    FigureCanvasAgg(figure).print_png(file, pil_kwargs={"compress_level": 1})
-    return file.getvalue()
 
 
 def _room_on_left(axes: Axes) -> float:
