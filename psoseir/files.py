@@ -1,13 +1,19 @@
-"""Where psoseir keeps files, and how it writes them."""
+"""Where psoseir keeps files, and how it reads and writes them."""
 
 import os
+import re
+import tomllib
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import platformdirs
+
+from psoseir.errors import InputError
+
+MAX_TEXT = 200_000  # bytes
 
 
 def cache_folder() -> Path:
@@ -30,3 +36,35 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
 def write_atomically(path: Path, content: bytes) -> None:
     with atomic_writer(path) as file:
         file.write(content)
+
+
+def read_text(path: Path) -> str:
+    """A small text file, however an editor saved it."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_TEXT + 1)
+    except FileNotFoundError:
+        raise InputError(f'No file "{path}".') from None
+    except (OSError, ValueError) as error:
+        raise InputError(f'Cannot read "{path}": {getattr(error, "strerror", error)}.') from None
+    if len(content) > MAX_TEXT:
+        raise InputError(f"{path.name} is over {MAX_TEXT // 1000} kB, the limit for model and run files.")
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{name} nests its lists or tables too deeply.") from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip()[:120] if found else ""
+        advice = "Text, expressions and flows go in straight quotes, and a key may appear only once."
+        if "\\" in line:
+            advice = "Write a path with forward slashes, or in single quotes."
+        raise InputError(f"{name} is not valid TOML: {error}{f': {line}' if line else ''}. {advice}") from None

@@ -1,0 +1,1 @@
+"""Generate, compile and cache a model's batch integrator and losses."""

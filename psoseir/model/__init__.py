@@ -1,0 +1,1 @@
+"""Parse and check model files, and hold the built-in ones."""

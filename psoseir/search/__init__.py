@@ -1,0 +1,1 @@
+"""Minimise a sum of squares over a box, and explore what lies near the minimum."""

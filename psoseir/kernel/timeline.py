@@ -1,0 +1,69 @@
+"""The knots, covariates and first-day data that a system is integrated with."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psoseir.model.expression import Node
+
+# A function of the day being integrated and of t within it. On a whole t the day tells which side is meant.
+Covariate = Callable[[Any, Any], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolated:
+    """Straight lines between known days, level beyond them."""
+
+    days: NDArray[np.floating]
+    values: NDArray[np.floating]
+
+    def __call__(self, day: Any, t: Any) -> Any:
+        return np.interp(t, self.days, self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A polynomial, floored at 0 and held after the day `last`."""
+
+    coefficients: tuple[float, ...]  # highest power first
+    last: int
+
+    def __call__(self, day: Any, t: Any) -> Any:
+        t, value = np.minimum(t, self.last), 0.0
+        for coefficient in self.coefficients:
+            value = value * t + coefficient
+        return np.maximum(value, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    last: int  # the last fitted day, counted from 0
+    data: Mapping[Any, float]
+    knots: tuple[int, ...] = ()  # after day 0 and before `last`
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+
+    @cached_property
+    def _edges(self) -> NDArray[np.int64]:
+        return np.array([0, *self.knots, max(self.last, 1)])
+
+    def value(self, leaf: Node, day: Any, t: Any) -> Any:
+        """Of any leaf that depends on neither the parameters nor the state."""
+        if leaf.op == "datum":
+            return self.data[leaf.value]
+        if leaf.op == "after":
+            return (day >= leaf.value) * 1.0
+        if leaf.op == "covariate":
+            return self.covariates[leaf.value](day, t)
+        if leaf.value == "t":
+            return t
+        interval = self._edges[1:-1].searchsorted(day, side="right")
+        knot = self._edges[interval]
+        if leaf.value == "since":
+            return t - knot
+        if leaf.value == "progress":
+            return np.minimum((t - knot) / (self._edges[interval + 1] - knot), 1.0)
+        return 1.0 - knot / np.maximum(t, 1.0)  # the fraction (t − knot) / t, which is 1 throughout from day 0

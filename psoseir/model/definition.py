@@ -1,0 +1,103 @@
+"""A model file as plain, checked data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from psoseir.model.expression import Node
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Equal bounds fix it."""
+
+    name: str
+    lower: float
+    upper: float
+    guess: float
+    interval: int | None = None  # for a piece of a piecewise law
+
+    @property
+    def fitted(self) -> bool:
+        return self.lower < self.upper
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression, with what a message about it needs."""
+
+    node: Node
+    place: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Flow:
+    source: str | None  # None for births
+    target: str | None  # None for leaving the population
+    rate: Formula
+
+
+@dataclass(frozen=True)
+class Start:
+    """One way to find a compartment's first value: `value`, or else a fit within `bounds`."""
+
+    value: Formula | None = None
+    bounds: tuple[Formula, ...] = ()
+    guess: Formula | None = None
+    needs: str | None = None  # a series without which this way is not used
+
+    @property
+    def formulas(self) -> list[Formula]:
+        return [each for each in (self.value, *self.bounds, self.guess) if each]
+
+
+@dataclass(frozen=True)
+class Observable:
+    value: Formula
+    without: str | None = None  # used only on the days when this series is missing
+
+
+@dataclass(frozen=True)
+class Law:
+    kind: str
+    value: Node  # of the rate, in a System's leaves
+    carried: bool  # starts each interval from where the last one ended
+    scalars: tuple[str, ...]  # the parameters that it adds
+    pieces: tuple[str, ...]
+    # For the two sines: fitted first to the change in one series divided by another, and then held or not.
+    prefit: tuple[str, ...] = ()
+    hold: bool = True
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """How a model is fitted. Run files and options override these."""
+
+    threshold: float = 0.0  # the window opens when confirmed cases reach this share of their maximum
+    interval: int | str = 14
+    knots: tuple[int | str, ...] | None = None
+    phase_one: int = 0  # days
+    hold: tuple[str, ...] = ()
+    joint: bool = True  # after one interval at a time, all together
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    description: str
+    compartments: tuple[str, ...]
+    flows: tuple[Flow, ...]
+    parameters: Mapping[str, Parameter]
+    rates: Mapping[str, Formula]
+    laws: Mapping[str, Law]
+    covariates: Mapping[str, str]  # name -> column
+    initial: Mapping[str, tuple[Start, ...]]
+    resets: Mapping[str, Formula]
+    observe: Mapping[str, Observable]
+    derived: Mapping[str, Formula]
+    fitting: Fitting
+    text: str | None = field(default=None, repr=False)  # of a user's own file
+
+    @property
+    def pieces(self) -> tuple[str, ...]:
+        return tuple(name for law in self.laws.values() for name in law.pieces)

@@ -1,0 +1,168 @@
+"""Arithmetic as a tree of plain data. Code is generated from these trees, never from a user's text."""
+
+import operator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": np.divide,
+    "negate": operator.neg,
+    "power": np.power,
+    "exp": np.exp,
+    "expm1": np.expm1,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "choose": lambda test, positive, otherwise: np.where(test > 0, positive, otherwise),
+}
+
+
+@dataclass(frozen=True)
+class Node:
+    """One of FUNCTIONS applied to arguments, or a leaf.
+
+    A parsed expression has the leaves number and name, and the operations new and after. Those of a
+    System have these leaves instead:
+
+    number     a constant                      datum      N, or a series' value on the first day
+    parameter  the same throughout             piece      a parameter with a value for each interval
+    state      a compartment                   carry      a rate's value at the last knot
+    counter    a count since its last report   covariate  a known function of time
+    clock      t, or a measure of the time since the last knot
+    after      1 from a given day on, and 0 before it
+    """
+
+    op: str
+    args: tuple["Node", ...] = ()
+    value: Any = None
+    size: int = field(init=False, compare=False, repr=False)
+    depth: int = field(init=False, compare=False, repr=False)
+    kinds: frozenset[str] = field(init=False, compare=False, repr=False)  # of the leaves below
+    _hash: int = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        kinds = frozenset().union(*(each.kinds for each in self.args)) if self.args else frozenset({self.op})
+        object.__setattr__(self, "size", 1 + sum(each.size for each in self.args))
+        object.__setattr__(self, "depth", 1 + max((each.depth for each in self.args), default=0))
+        object.__setattr__(self, "kinds", kinds)
+        object.__setattr__(self, "_hash", hash((self.op, self.args, self.value)))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Node, (self.op, self.args, self.value)  # hashes of text differ between processes
+
+    def __add__(self, other: "Node | float") -> "Node":
+        return apply("add", self, other)
+
+    def __sub__(self, other: "Node | float") -> "Node":
+        return apply("subtract", self, other)
+
+    def __mul__(self, other: "Node | float") -> "Node":
+        return apply("multiply", self, other)
+
+    def __truediv__(self, other: "Node | float") -> "Node":
+        return apply("divide", self, other)
+
+    def __neg__(self) -> "Node":
+        return apply("negate", self)
+
+
+def leaf(kind: str, value: Any) -> Node:
+    return Node(kind, (), value)
+
+
+def number(value: float) -> Node:
+    return leaf("number", float(value))
+
+
+ZERO, ONE, TIME = number(0), number(1), leaf("clock", "t")
+
+
+def apply(op: str, *arguments: Node | float) -> Node:
+    """An operation, with constants folded and neutral terms left out."""
+    args = tuple(each if isinstance(each, Node) else number(each) for each in arguments)
+    if all(each.op == "number" for each in args):
+        with np.errstate(all="ignore"):
+            return number(FUNCTIONS[op](*(np.float64(each.value) for each in args)))
+    first, last = args[0], args[-1]
+    if (op in ("add", "subtract") and last == ZERO) or (op in ("multiply", "divide", "power") and last == ONE):
+        return first
+    if (op, first) in (("add", ZERO), ("multiply", ONE)):
+        return last
+    if (op, first) == ("subtract", ZERO):
+        return -last
+    return Node(op, args)
+
+
+def total(terms: Iterable[Node]) -> Node:
+    return sum(terms, ZERO)
+
+
+def walk(roots: Iterable[Node]) -> Iterator[Node]:
+    """Every distinct node once, arguments first."""
+    seen: set[Node] = set()
+
+    def visit(node: Node) -> Iterator[Node]:
+        if node not in seen:
+            seen.add(node)
+            for each in node.args:
+                yield from visit(each)
+            yield node
+
+    for root in roots:
+        yield from visit(root)
+
+
+def leaves(roots: Iterable[Node], kind: str) -> list[Any]:
+    """The values of the leaves of one kind, in order of appearance."""
+    return [node.value for node in walk(roots) if node.op == kind and not node.args]
+
+
+def substitute(node: Node, replacements: Mapping[Node, Node]) -> Node:
+    if node in replacements:
+        return replacements[node]
+    return apply(node.op, *(substitute(each, replacements) for each in node.args)) if node.args else node
+
+
+class Evaluator:
+    """Computes expressions with numpy, one operation after another: slow and obvious."""
+
+    def __init__(self, roots: Iterable[Node]) -> None:
+        roots = list(roots)
+        nodes = list(walk(roots))
+        place = {node: index for index, node in enumerate(nodes)}
+        self._start = [np.float64(node.value) if node.op == "number" else None for node in nodes]
+        self._leaves = [(place[node], node) for node in nodes if not node.args and node.op != "number"]
+        self._steps = [
+            (place[node], FUNCTIONS[node.op], [place[each] for each in node.args])
+            for node in nodes
+            if node.args
+        ]
+        self._roots = [place[root] for root in roots]
+
+    def __call__(self, value_of: Callable[[Node], Any]) -> list[Any]:
+        values: list[Any] = self._start.copy()
+        for index, node in self._leaves:
+            values[index] = value_of(node)
+        with np.errstate(all="ignore"):
+            for index, function, arguments in self._steps:
+                values[index] = function(*[values[each] for each in arguments])
+        return [values[index] for index in self._roots]
+
+
+def evaluate(node: Node, named: Mapping[str, Any]) -> Any:
+    """The value of an expression whose leaves are all in `named`."""
+    return Evaluator([node])(lambda each: named[each.value])[0]
