@@ -67,4 +67,6 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         advice = "Text, expressions and flows go in straight quotes, and a key may appear only once."
         if "\\" in line:
             advice = "Write a path with forward slashes, or in single quotes."
-        raise InputError(f"{name} is not valid TOML: {error}{f': {line}' if line else ''}. {advice}") from None
+        raise InputError(
+            f"{name} is not valid TOML: {error}{f': {line}' if line else ''}. {advice}"
+        ) from None

@@ -33,20 +33,31 @@ def steps_for(system: System, timeline: Timeline, parameters: Sequence[Parameter
     def value_of(node: Node) -> Any:
         if node.op == "state":
             return population
-        return values[node.value] if node.op in ("parameter", "piece", "carry") else timeline.value(node, day, day)
+        return (
+            values[node.value]
+            if node.op in ("parameter", "piece", "carry")
+            else timeline.value(node, day, day)
+        )
 
-    outflows = [sum((rate for source, _, rate in system.flows if source == name), ZERO) for name in system.compartments]
+    outflows = [
+        sum((rate for source, _, rate in system.flows if source == name), ZERO)
+        for name in system.compartments
+    ]
     rates = np.abs(np.hstack(Evaluator(outflows)(value_of))) / population
     fastest = rates[np.isfinite(rates)].max(initial=0.0) * (1 - 1e-9)
     return int(np.clip(max(min(4, np.ceil(2 * fastest)), np.ceil(fastest)), 1, _MOST_FIRST_STEPS))
 
 
-def adaptive_states(system: System, timeline: Timeline, values: NDArray[np.float64], last: int) -> NDArray[np.float64]:
+def adaptive_states(
+    system: System, timeline: Timeline, values: NDArray[np.float64], last: int
+) -> NDArray[np.float64]:
     """Each compartment on each day, by LSODA from the expressions themselves; NaN where it fails."""
     from scipy.integrate import odeint
 
     states = [leaf("state", name) for name in system.compartments]
-    known: dict[Node, Any] = {leaf("parameter", name): value for name, value in zip(system.scalars, values, strict=False)}
+    known: dict[Node, Any] = {
+        leaf("parameter", name): value for name, value in zip(system.scalars, values, strict=False)
+    }
     known |= {leaf("carry", name): known[leaf("parameter", name)] for name, _ in system.carries}
     pieces = values[len(system.scalars) :].reshape(len(timeline.knots) + 1, len(system.pieces))
     slopes = Evaluator(map(system.slope, system.compartments))
@@ -76,7 +87,15 @@ def adaptive_states(system: System, timeline: Timeline, values: NDArray[np.float
         days = np.arange(begin, end + 1.0)
         with warnings.catch_warnings(action="ignore"):
             path, report = odeint(
-                derivative, y, days, (begin, end), rtol=1e-8, atol=1e-12, tcrit=days, mxstep=20_000, full_output=True
+                derivative,
+                y,
+                days,
+                (begin, end),
+                rtol=1e-8,
+                atol=1e-12,
+                tcrit=days,
+                mxstep=20_000,
+                full_output=True,
             )
         if report["message"] != "Integration successful.":
             break

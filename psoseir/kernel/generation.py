@@ -21,7 +21,13 @@ from psoseir.native.routine import CURVES, RESIDUALS
 STEP = leaf("datum", "step size")
 COLUMNS = 3  # of a day's record, for each series
 
-_OPERATORS = {"add": "{} + {}", "subtract": "{} - {}", "multiply": "{} * {}", "divide": "{} / {}", "negate": "-{}"}
+_OPERATORS = {
+    "add": "{} + {}",
+    "subtract": "{} - {}",
+    "multiply": "{} * {}",
+    "divide": "{} / {}",
+    "negate": "-{}",
+}
 _RENAMED = {"abs": "absolute", "min": "minimum", "max": "maximum"}
 
 _TEMPLATE = """\
@@ -88,12 +94,16 @@ class _Writer:
         self.constants: dict[Node, int] = {}
         self.functions: dict[Node, int] = {}
         self.slopes = {leaf("state", name): _slope(system, name) for name in system.compartments}
-        self.slopes |= {leaf("counter", index): regroup(rate) for index, (_, rate) in enumerate(system.counters)}
+        self.slopes |= {
+            leaf("counter", index): regroup(rate) for index, (_, rate) in enumerate(system.counters)
+        }
         self.resets = {leaf("state", name): regroup(value) for name, value in system.resets}
         if not exact:
             self.slopes = {state: self.slopes[state] for state in self._read_states()}
         self.states = {state: f"y{index}" for index, state in enumerate(self.slopes)}
-        self.carries = {leaf("carry", name): f"carry{index}" for index, (name, _) in enumerate(system.carries)}
+        self.carries = {
+            leaf("carry", name): f"carry{index}" for index, (name, _) in enumerate(system.carries)
+        }
         self.interval = _Scope([], known=dict(self.carries))
 
     def program(self) -> Program:
@@ -191,8 +201,12 @@ class _Writer:
                 name = self._running_product(node, *line, points, refresh)
                 day.known[node] = name
                 carried.append((name, node))
-        for node in dict.fromkeys(each for parent in nodes if level(parent) == Level.STATE for each in parent.args):
-            if level(node) == Level.MIXED and node not in points[0].known:  # one step's end is the next one's start
+        for node in dict.fromkeys(
+            each for parent in nodes if level(parent) == Level.STATE for each in parent.args
+        ):
+            if (
+                level(node) == Level.MIXED and node not in points[0].known
+            ):  # one step's end is the next one's start
                 points[0].known[node] = self._assign(day.lines, self._emit(node, day))
                 carried.append((points[0].known[node], node))
         half, whole, sixth = (self._emit(STEP / parts, day) for parts in (2, 1, 6))
@@ -201,7 +215,9 @@ class _Writer:
         for point, length in ((0, ""), (1, half), (1, half), (2, whole)):
             stage = _Scope(lines, known={} if stages else dict(self.states), outer=points[point])
             for state in read if stages else ():
-                stage.known[state] = self._assign(lines, f"{self.states[state]} + {length} * {stages[-1][state]}")
+                stage.known[state] = self._assign(
+                    lines, f"{self.states[state]} + {length} * {stages[-1][state]}"
+                )
             stages.append({state: self._emit(slope, stage) for state, slope in self.slopes.items()})
         for state, name in self.states.items():
             a, b, c, d = (stage[state] for stage in stages)
@@ -210,7 +226,9 @@ class _Writer:
         ends = [f"{name} = {self._emit(node, points[2])}" for name, node in carried]
         return [*lines, *ends, *(f"{name} = {name}_" for name in self.states.values())], refresh, day
 
-    def _running_product(self, node: Node, start: Node, rate: Node, points: list[_Scope], refresh: list[str]) -> str:
+    def _running_product(
+        self, node: Node, start: Node, rate: Node, points: list[_Scope], refresh: list[str]
+    ) -> str:
         """exp(a + b t) grows by a fixed share each half step."""
         growth = self._emit(apply("expm1", rate * (STEP / 2)), self.interval)
         name = points[0].known[node] = self._assign(self.before, self.blank)
@@ -222,7 +240,9 @@ class _Writer:
             fresh.lines.append(f"{name} = {self._emit(node, fresh)}")
             refresh += _under("if day == begin:", fresh.lines)
         else:  # it may begin beyond the range of floats and come back, as in a logistic curve
-            fresh.lines.append(f"{name} = minimum({self._emit(node, fresh)}, {1e300 if self.exact else 1e30})")
+            fresh.lines.append(
+                f"{name} = minimum({self._emit(node, fresh)}, {1e300 if self.exact else 1e30})"
+            )
             refresh += fresh.lines
         return name
 
@@ -243,7 +263,9 @@ class _Writer:
                 scope.lines += [f"store(out, row, {self._emit(regroup(curve), scope)})", "row += stride"]
             lines += _under(f"if mode == {CURVES}:", scope.lines)
         for index, (_, model) in enumerate(self.system.observed):
-            emptied = [f"{self.states[leaf('counter', each)]} = {self.blank}" for each in leaves([model], "counter")]
+            emptied = [
+                f"{self.states[leaf('counter', each)]} = {self.blank}" for each in leaves([model], "counter")
+            ]
             lines += _under(f"if numbers[today + {COLUMNS * index + 2}] != 0:", emptied)
         return lines
 

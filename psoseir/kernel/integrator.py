@@ -76,7 +76,9 @@ class Integrator:
         if self.form not in ("poisson", "negative-binomial"):
             return {}, 0.0
         parts = [losses.saturation(self.form, series, target) for series, target in self.targets.items()]
-        return {key: value for data, _ in parts for key, value in data.items()}, sum(each for _, each in parts)
+        return {key: value for data, _ in parts for key, value in data.items()}, sum(
+            each for _, each in parts
+        )
 
     def _numbers(self, program: Program, last: int) -> NDArray[np.float64]:
         day = np.arange(last + 1)[:, None]
@@ -84,7 +86,11 @@ class Integrator:
         own = {STEP.value: 1 / self.steps, **self.saturation[0]}
 
         def value_of(leaf: Node) -> object:
-            return own[leaf.value] if leaf.op == "datum" and leaf.value in own else self.timeline.value(leaf, day, t)
+            return (
+                own[leaf.value]
+                if leaf.op == "datum" and leaf.value in own
+                else self.timeline.value(leaf, day, t)
+            )
 
         functions = np.empty((*t.shape, len(program.functions)))
         for index, values in enumerate(_evaluator(program.functions)(value_of)):

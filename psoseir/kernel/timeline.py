@@ -66,4 +66,6 @@ class Timeline:
             return t - knot
         if leaf.value == "progress":
             return np.minimum((t - knot) / (self._edges[interval + 1] - knot), 1.0)
-        return 1.0 - knot / np.maximum(t, 1.0)  # the fraction (t − knot) / t, which is 1 throughout from day 0
+        return 1.0 - knot / np.maximum(
+            t, 1.0
+        )  # the fraction (t − knot) / t, which is 1 throughout from day 0

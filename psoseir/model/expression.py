@@ -98,7 +98,9 @@ def apply(op: str, *arguments: Node | float) -> Node:
         with np.errstate(all="ignore"):
             return number(FUNCTIONS[op](*(np.float64(each.value) for each in args)))
     first, last = args[0], args[-1]
-    if (op in ("add", "subtract") and last == ZERO) or (op in ("multiply", "divide", "power") and last == ONE):
+    if (op in ("add", "subtract") and last == ZERO) or (
+        op in ("multiply", "divide", "power") and last == ONE
+    ):
         return first
     if (op, first) in (("add", ZERO), ("multiply", ONE)):
         return last

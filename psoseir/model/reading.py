@@ -73,7 +73,9 @@ class _Reader:
         for name in derived:
             self._declare(name, "derived value")
         for table in ("initial", "resets"):
-            entries.check_keys(self._table(table), self.compartments, f"{self.name}, [{table}]", "compartment")
+            entries.check_keys(
+                self._table(table), self.compartments, f"{self.name}, [{table}]", "compartment"
+            )
         return Model(
             name=self.name,
             description=entries.text(self.document.get("description", ""), f"{self.name}, description"),

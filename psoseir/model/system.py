@@ -82,7 +82,9 @@ def build_system(
     )
     expressions = system.expressions
     if (size := sum(node.size for node in expressions)) > MAX_SIZE:
-        raise InputError(f"{model.name} has {size:,} terms with its rates written out. The limit is {MAX_SIZE:,}.")
+        raise InputError(
+            f"{model.name} has {size:,} terms with its rates written out. The limit is {MAX_SIZE:,}."
+        )
     used = dict.fromkeys([*leaves(expressions, "parameter"), *dict(system.carries)])
     scalars = [*(name for name in model.parameters if name in used), *used]
     return replace(system, scalars=tuple(dict.fromkeys(scalars)), pieces=model.pieces)
@@ -198,7 +200,9 @@ class _Names:
 
         day = constant(node)
         if day.op != "number" or not day.value.is_integer():
-            advice = "Use a whole number or a fixed parameter. A fitted switch needs a smooth curve, as of tanh."
+            advice = (
+                "Use a whole number or a fixed parameter. A fitted switch needs a smooth curve, as of tanh."
+            )
             raise fault("t is compared with something other than a whole day", advice)
         return int(day.value)
 
@@ -213,7 +217,9 @@ class _Names:
             return total(map(self.resolve, rates))
         weights = _weights(node)
         if not weights:
-            raise fault("new(...) holds neither a flow nor a sum of compartments", "Write new(S -> I) or new(D).")
+            raise fault(
+                "new(...) holds neither a flow nor a sum of compartments", "Write new(S -> I) or new(D)."
+            )
         gains = [(weights.get(flow.target, ZERO), weights.get(flow.source, ZERO), flow) for flow in flows]
         return total((into - out) * self.resolve(flow.rate) for into, out, flow in gains if into != out)
 

@@ -24,7 +24,9 @@ class Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         single = dtype == types.float32
-        self.vector = ir.VectorType(*((ir.FloatType(), SINGLE_LANES) if single else (ir.DoubleType(), DOUBLE_LANES)))
+        self.vector = ir.VectorType(
+            *((ir.FloatType(), SINGLE_LANES) if single else (ir.DoubleType(), DOUBLE_LANES))
+        )
         super().__init__(f"Lanes({dtype})")
 
 
@@ -40,7 +42,9 @@ def _lanewise(function: Callable[..., Vector]) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = signature.return_type
         values = [
-            value if kind == lanes else broadcast(builder, context.cast(builder, value, kind, lanes.dtype), lanes.vector)
+            value
+            if kind == lanes
+            else broadcast(builder, context.cast(builder, value, kind, lanes.dtype), lanes.vector)
             for value, kind in zip(arguments, signature.args, strict=True)
         ]
         return function(*(Vector(builder, value) for value in values)).value
@@ -92,7 +96,9 @@ def choose(context: Any, test: Any, positive: Any, otherwise: Any) -> Typed:
 @intrinsic
 def clip(context: Any, x: Any, low: Any, high: Any) -> Typed:
     """NaN becomes `low`."""
-    return _signature(x, low, high), _lanewise(lambda x, low, high: x.where(">", low, x.where("<", high, x, high), low))
+    return _signature(x, low, high), _lanewise(
+        lambda x, low, high: x.where(">", low, x.where("<", high, x, high), low)
+    )
 
 
 def _address(builder: Any, pointer: Any, index: Any, vector: ir.VectorType) -> Any:
@@ -154,7 +160,15 @@ def uniform(context: Any, state: Any) -> Typed:
 
 @intrinsic
 def call(
-    context: Any, address: Any, whole: Any, numbers: Any, values: Any, stride: Any, count: Any, mode: Any, out: Any
+    context: Any,
+    address: Any,
+    whole: Any,
+    numbers: Any,
+    values: Any,
+    stride: Any,
+    count: Any,
+    mode: Any,
+    out: Any,
 ) -> Typed:
     """Call a kernel by its address. As an argument of function type, it would defeat numba's cache."""
 

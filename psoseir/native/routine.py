@@ -40,7 +40,9 @@ class Routine:
     numbers: NDArray[np.floating]
     residuals: int  # how many there are
 
-    def __call__(self, points: NDArray[np.floating], mode: int = COSTS, rows: int = 0) -> NDArray[np.floating]:
+    def __call__(
+        self, points: NDArray[np.floating], mode: int = COSTS, rows: int = 0
+    ) -> NDArray[np.floating]:
         """`out` for points given a row each, with `rows` rows after the first."""
         count, dtype = len(points), self.numbers.dtype
         stride = padded(count, dtype)

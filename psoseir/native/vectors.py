@@ -21,7 +21,9 @@ class Vector:
         if isinstance(other, Vector):
             return other
         if isinstance(other, int | float):
-            return Vector(self.builder, broadcast(self.builder, self.value.type.element(other), self.value.type))
+            return Vector(
+                self.builder, broadcast(self.builder, self.value.type.element(other), self.value.type)
+            )
         return Vector(self.builder, other)
 
     def __add__(self, other: "Vector | float") -> "Vector":
@@ -39,7 +41,9 @@ class Vector:
     def __neg__(self) -> "Vector":
         return self.like(self.builder.fneg(self.value))
 
-    def where(self, relation: str, limit: "Vector | float", yes: "Vector | float", no: "Vector | float") -> "Vector":
+    def where(
+        self, relation: str, limit: "Vector | float", yes: "Vector | float", no: "Vector | float"
+    ) -> "Vector":
         """`yes` in the lanes where the relation holds, which it never does for NaN."""
         holds = self.builder.fcmp_ordered(relation, self.value, self.like(limit).value)
         return self.like(self.builder.select(holds, self.like(yes).value, self.like(no).value))

@@ -46,7 +46,14 @@ def _descend(
     outcome: Any,  # the tolerance going in, and the cost coming out
 ) -> int:
     n, stride, residuals, tolerance = plan[0], plan[1], plan[2], outcome[0]
-    point, nudges, here, nudged, step, tries = 3 * stride, 4 * stride, 5 * stride, 6 * stride, 7 * stride, 8 * stride
+    point, nudges, here, nudged, step, tries = (
+        3 * stride,
+        4 * stride,
+        5 * stride,
+        6 * stride,
+        7 * stride,
+        8 * stride,
+    )
     damping, cost, slow, done = 1e-3, np.inf, 0, 0
     while done < plan[3] and slow < 3:
         done += 1
@@ -97,7 +104,11 @@ def _descend(
                 for below in range(d + 1, n):
                     factor = work[d * stride + below] / work[d * stride + d]
                     for j in range(below - below % DOUBLE_LANES, n + 1, DOUBLE_LANES):
-                        store(work, below * stride + j, load(work, below * stride + j) - factor * load(work, d * stride + j))
+                        store(
+                            work,
+                            below * stride + j,
+                            load(work, below * stride + j) - factor * load(work, d * stride + j),
+                        )
             for d in range(n - 1, -1, -1):
                 rest = work[d * stride + n]
                 for j in range(d + 1, n):

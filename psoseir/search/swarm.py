@@ -41,11 +41,24 @@ def fly(
     costs[1], costs[2, particles:] = np.inf, np.inf
     best = positions[:, 0].copy()
     history = np.empty(iterations, np.float32)
-    plan = np.array([dimensions, particles, stride, iterations, 0 if published else every, *objective.free], np.int64)
+    plan = np.array(
+        [dimensions, particles, stride, iterations, 0 if published else every, *objective.free], np.int64
+    )
     state = rng.integers(1, 2**32, 4 * SINGLE_LANES, np.uint32)
     fast = objective.fast
     compile_function(_fly, "iIFFIFFFFFFU")(
-        fast.kernel.address, fast.whole, fast.numbers, values, plan, box, positions, own, costs, best, history, state
+        fast.kernel.address,
+        fast.whole,
+        fast.numbers,
+        values,
+        plan,
+        box,
+        positions,
+        own,
+        costs,
+        best,
+        history,
+        state,
     )
     point = best.astype(np.float64)
     return Found(point, float(objective.costs(point)[0]), particles * iterations, history.astype(np.float64))
@@ -96,7 +109,11 @@ def _fly(
             store(costs, stride + first, choose(gain, cost, before))
             for d in range(dimensions):
                 x = load(positions, d * stride + first)
-                store(own, 2 * d * stride + first, choose(gain, x, load(own, 2 * d * stride + first)) if k else x)
+                store(
+                    own,
+                    2 * d * stride + first,
+                    choose(gain, x, load(own, 2 * d * stride + first)) if k else x,
+                )
         leader = -1
         for p in range(particles):
             if costs[stride + p] < lowest:

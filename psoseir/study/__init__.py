@@ -1,0 +1,1 @@
+"""What users ask for: fit, compare, simulate, forecast and backtest."""

@@ -1,0 +1,77 @@
+"""The losses that users choose from. A kernel's cost is a sum of squares; a loss is what is reported of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from psoseir.errors import InputError, suggestion
+from psoseir.kernel.losses import Target
+
+CONFIDENCE = 0.95
+_CHI_SQUARED = 3.841458820694124  # its quantile at CONFIDENCE, with one degree of freedom
+_RESOLUTION = 1e-7  # of an NRMSE: data without noise still have a region
+
+
+@dataclass(frozen=True)
+class Loss:
+    name: str
+    label: str
+    form: str
+
+    @property
+    def likelihood(self) -> bool:
+        return self.form in ("poisson", "negative-binomial")
+
+    def weighted(self, targets: Mapping[str, Target]) -> dict[str, Target]:
+        """The targets with the weights that make the kernel's cost the square of this loss."""
+        used = {name: target.values[target.weights > 0] for name, target in targets.items()}
+        pooled = np.concatenate(list(used.values()))
+
+        def weight(values: np.ndarray) -> float:
+            if self.name == "series-nrmse":
+                return 1 / (scale(values) * np.sqrt(len(values) * len(used)))
+            return (
+                1.0
+                if self.likelihood
+                else 1 / ((1.0 if self.form == "log" else scale(pooled)) * np.sqrt(len(pooled)))
+            )
+
+        return {
+            name: replace(each, weights=each.weights * weight(used[name])) for name, each in targets.items()
+        }
+
+    def value(self, cost: Any, shift: float) -> Any:
+        """`shift` is what a likelihood's cost lacks of −2 log-likelihood."""
+        return (cost + shift) / 2 if self.likelihood else np.sqrt(cost)
+
+    def threshold(self, cost: float, tolerance: float) -> float:
+        """The highest cost that is about as good as `cost`."""
+        if self.likelihood:
+            return cost + _CHI_SQUARED
+        return float(np.sqrt(cost) + max(tolerance * np.sqrt(cost), _RESOLUTION)) ** 2
+
+
+def scale(values: np.ndarray) -> float:
+    """What an NRMSE is divided by: the mean, or one person for a series of zeros."""
+    mean = float(values.mean())
+    return mean if mean > 0 else float(np.abs(values).mean()) or 1.0
+
+
+LOSSES = {
+    loss.name: loss
+    for loss in (
+        Loss("nrmse", "NRMSE", "squares"),
+        Loss("series-nrmse", "per-series NRMSE", "squares"),
+        Loss("log", "RMSE of logs", "log"),
+        Loss("poisson", "Poisson negative log-likelihood", "poisson"),
+        Loss("negative-binomial", "negative binomial negative log-likelihood", "negative-binomial"),
+    )
+}
+
+
+def loss_named(name: str) -> Loss:
+    if name not in LOSSES:
+        raise InputError(f'No loss "{name}". {suggestion(name, LOSSES)}')
+    return LOSSES[name]

@@ -1,0 +1,293 @@
+"""Everything that a user can set, from options and run files alike. Imports nothing heavy."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from psoseir.errors import InputError, suggestion
+from psoseir.files import parse_toml, read_text
+
+DEFAULT_MODEL = "seiqrdp"
+MODEL_TABLES = (
+    "parameters",
+    "rates",
+    "laws",
+    "covariates",
+    "initial",
+    "resets",
+    "observe",
+    "derived",
+    "fitting",
+)
+WHERE = ("jobs", "cluster", "out", "quiet")  # these change no number
+
+_DATA = (
+    "region",
+    "population",
+    "start",
+    "end",
+    "mobility",
+    "column",
+    "date_order",
+    "decimal",
+    "encoding",
+    "sheet",
+)
+_MODEL = ("model", "interval", "knots", "loss", *MODEL_TABLES)
+_SHARED = (*_DATA, *_MODEL, "particles", "iterations", "seed", "horizon", *WHERE)
+ACCEPTED = {
+    "fit": (*_SHARED, "trials", "optimizer", "refine", "tolerance"),
+    "compare": (*_SHARED, "trials"),
+    "forecast": (*_SHARED, "trials"),
+    "backtest": (*_SHARED, "trials", "first", "last", "every"),
+    "simulate": (
+        "population",
+        "start",
+        "model",
+        "interval",
+        "knots",
+        *MODEL_TABLES,
+        "horizon",
+        "scenarios",
+        "out",
+        "quiet",
+    ),
+}
+
+Day = str | int  # a date as written, or a day number
+Table = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None stands for the study's own default, or for what the data say."""
+
+    source: Any = None  # a name, a path or a DataFrame
+    region: tuple[str, ...] = ()
+    population: float | Mapping[str, float] | None = None
+    start: Day | None = None
+    end: Day | None = None
+    mobility: str | None = None
+    column: Mapping[str, str] = field(default_factory=dict)
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    model: tuple[str, ...] = ()
+    interval: int | str | None = None
+    knots: tuple[Day, ...] | None = None
+    loss: str | None = None
+    trials: int | None = None
+    particles: int | None = None
+    iterations: int | None = None
+    seed: int = 0
+    optimizer: str = "hpso"
+    refine: bool = True
+    tolerance: float = 0.05
+    horizon: int | None = None
+    first: Day | None = None
+    last: Day | None = None
+    every: int = 7
+    jobs: int | None = None
+    cluster: Any = None  # an address, "slurm" or a Dask client
+    out: str | None = None
+    quiet: bool = False
+    parameters: Table = field(default_factory=dict)
+    rates: Table = field(default_factory=dict)
+    laws: Table = field(default_factory=dict)
+    covariates: Table = field(default_factory=dict)
+    initial: Table = field(default_factory=dict)
+    resets: Table = field(default_factory=dict)
+    observe: Table = field(default_factory=dict)
+    derived: Table = field(default_factory=dict)
+    fitting: Table = field(default_factory=dict)
+    scenarios: Table = field(default_factory=dict)
+
+    @property
+    def changes(self) -> dict[str, Table]:
+        """What this run changes in the model file."""
+        changes = {name: getattr(self, name) for name in MODEL_TABLES}
+        if self.knots is not None:
+            changes["fitting"] = {**self.fitting, "knots": self.knots}
+        elif self.interval is not None:
+            changes["fitting"] = {**self.fitting, "interval": self.interval, "knots": None}
+        return changes
+
+    def with_defaults(self, **defaults: Any) -> "Settings":
+        return replace(
+            self, **{key: value for key, value in defaults.items() if getattr(self, key) in (None, ())}
+        )
+
+    def as_run(self, verb: str) -> dict[str, Any]:
+        """The entries of a run file that repeats this run."""
+        run = {"source": self.source} | {
+            key: getattr(self, key) for key in ACCEPTED[verb] if key not in WHERE
+        }
+        for key in ("region", "model"):
+            if len(run.get(key, ())) == 1:
+                run[key] = run[key][0]
+        if run["knots"] is not None:
+            run["knots"] = list(run["knots"])
+        return {key: value for key, value in run.items() if value is not None and value not in ((), {})}
+
+
+def gather(verb: str, source: Any, options: Mapping[str, Any]) -> Settings:
+    """Settings from a source, which may be a run file, and from options, which override that file."""
+    for key in options:
+        if key not in ACCEPTED[verb]:
+            raise InputError(f'{verb} has no setting "{key}". {suggestion(key, ACCEPTED[verb])}')
+    given = {key: _checked(key, value, option(key)) for key, value in options.items() if value is not None}
+    given |= {key: _located(key, given[key], Path()) for key in ("model", "mobility") if key in given}
+    if "interval" in given and "knots" in given:
+        raise InputError("Give either --interval or --knots, not both.")
+    if not isinstance(source, str | os.PathLike):
+        return Settings(source, **given)
+    if not os.fspath(source).lower().endswith(".toml"):
+        return Settings(source if isinstance(source, str) else Path(source), **given)
+    written = _run_file(Path(os.path.expanduser(source)), verb)  # noqa: PTH111 (pathlib's raises for an unknown user)
+    if "interval" in given:
+        written.pop("knots", None)
+    for key, value in given.items():
+        written[key] = (
+            written.get(key, {}) | value if key in (*MODEL_TABLES, "column", "scenarios") else value
+        )
+    return Settings(**written)
+
+
+def option(key: str) -> str:
+    return key if key in (*MODEL_TABLES, "scenarios", "refine") else "--" + key.replace("_", "-")
+
+
+def _run_file(path: Path, verb: str) -> dict[str, Any]:
+    """Settings that belong to other commands are passed over, so that one file serves them all."""
+    written = {key.replace("-", "_"): value for key, value in parse_toml(read_text(path), path.name).items()}
+    known = [each.name for each in fields(Settings)]
+    if "compartments" in written:
+        raise InputError(f"{path.name} is a model file, not a run file. Give it as --model {path}.")
+    for key in written:
+        if key not in known:
+            raise InputError(f'{path.name}: unknown setting "{key}". {suggestion(key, known)}')
+    if "source" not in written and verb != "simulate":
+        raise InputError(
+            f'{path.name} does not say which data to use. Add a line such as source = "cases.csv".'
+        )
+    return {
+        key: _located(key, _checked(key, value, f"{path.name}: {key}"), path.parent)
+        for key, value in written.items()
+        if key in ("source", *ACCEPTED[verb])
+    }
+
+
+def _located(key: str, value: Any, folder: Path) -> Any:
+    """Paths made absolute; names left as they are."""
+    if key == "model":
+        return tuple(
+            _located("out", each, folder) if each.lower().endswith(".toml") else each for each in value
+        )
+    names = {"source": ("example", "dpc", "jhu"), "mobility": ("google",), "out": ()}
+    if key not in names or value in names[key]:
+        return value
+    return os.path.abspath(folder / os.path.expanduser(value))  # noqa: PTH100, PTH111 (links stay as given)
+
+
+def _checked(key: str, value: Any, place: str) -> Any:
+    convert, advice = _KINDS.get(key, (_text, "Give text."))
+    try:
+        return convert(_plain(value))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{place} is {str(value)[:60]!r}. {advice}") from None
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types in place of numpy's, paths and dates."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if hasattr(value, "tolist") and not isinstance(value, date):
+        value = value.astype("datetime64[D]").tolist() if value.dtype.kind == "M" else value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(each) for each in value]
+    if isinstance(value, date):
+        return (value.date() if isinstance(value, datetime) else value).isoformat()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _require(valid: bool, value: Any) -> Any:
+    if not valid:
+        raise ValueError
+    return value
+
+
+def _text(value: Any) -> str:
+    return _require(isinstance(value, str) and value != "" and "\0" not in value, value)
+
+
+def _whole(least: int, most: int) -> tuple[Callable[[Any], int], str]:
+    def convert(value: Any) -> int:
+        whole = int(value)
+        return _require(
+            not isinstance(value, bool) and float(whole) == float(value) and least <= whole <= most, whole
+        )
+
+    return convert, f"Give a whole number from {least:,} to {most:,}."
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    listed = value if isinstance(value, list) else [value]
+    return tuple(dict.fromkeys(_text(str(each) if type(each) is int else each) for each in listed))
+
+
+def _population(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: float(_population(each)) for name, each in value.items()}
+    if isinstance(value, str) and all(len(group) == 3 for group in value.split(",")[1:]):
+        value = value.replace(",", "")
+    return _require(not isinstance(value, bool) and 0 < float(value) < 1e13, float(value))
+
+
+def _day(value: Any) -> Day:
+    return value if type(value) is int else _text(value)
+
+
+def _knots(value: Any) -> tuple[Day, ...]:
+    listed = value.split(",") if isinstance(value, str) else _require(isinstance(value, list), value)
+    return tuple(int(each) if str(each).strip().isdecimal() else _text(each).strip() for each in listed)
+
+
+def _table(value: Any) -> Table:
+    return _require(isinstance(value, dict), value)
+
+
+_FLAG = (lambda value: _require(isinstance(value, bool), value), "Give true or false.")
+_KINDS: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "region": (_names, "Give a name, a list of names, or all."),
+    "model": (_names, "Give a model's name, a file, or a list of them."),
+    "population": (_population, "Give a number of people above 0, as in 60359546."),
+    "column": (
+        lambda value: {key: _text(each) for key, each in _table(value).items()},
+        "Give SERIES=HEADER pairs.",
+    ),
+    "interval": (
+        lambda value: value if value in ("auto", "adaptive") else _whole(1, 10**5)[0](value),
+        "Give a whole number of days, auto or adaptive.",
+    ),
+    "knots": (_knots, "Give a list of dates, or of days from the first fitted day."),
+    "trials": _whole(1, 10**6),
+    "particles": _whole(2, 10**5),
+    "iterations": _whole(1, 10**7),
+    "seed": _whole(0, 2**63 - 1),
+    "horizon": _whole(0, 3650),
+    "every": _whole(1, 3650),
+    "jobs": _whole(1, 10**5),
+    "tolerance": (
+        lambda value: _require(0 < float(value) <= 1, float(value)),
+        "Give a share, as in 0.05 for 5%.",
+    ),
+    "cluster": (lambda value: value, ""),
+    "refine": _FLAG,
+    "quiet": _FLAG,
+    **dict.fromkeys(("start", "end", "first", "last"), (_day, "Give a date, as in 2020-04-15.")),
+    **dict.fromkeys((*MODEL_TABLES, "scenarios"), (_table, "Give a table of names and values.")),
+}
