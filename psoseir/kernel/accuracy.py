@@ -27,12 +27,14 @@ def steps_for(system: System, timeline: Timeline, parameters: Sequence[Parameter
     values: dict[str, Any] = {}
     for each in parameters:
         name = each.name if each.interval is None else each.name.rpartition("_")[0]
-        values.setdefault(name, rng.choice([each.lower, each.upper], corners))
+        values.setdefault(name, np.append(each.guess, rng.choice([each.lower, each.upper], corners - 1)))
     day = rng.integers(0, timeline.last + 1, corners)
 
     def value_of(node: Node) -> Any:
         if node.op == "state":
             return population
+        if node.op == "clock" and node.value == "since":  # a law's bounds apply where it starts
+            return 0.0
         return (
             values[node.value]
             if node.op in ("parameter", "piece", "carry")
@@ -43,9 +45,10 @@ def steps_for(system: System, timeline: Timeline, parameters: Sequence[Parameter
         sum((rate for source, _, rate in system.flows if source == name), ZERO)
         for name in system.compartments
     ]
-    rates = np.abs(np.hstack(Evaluator(outflows)(value_of))) / population
-    fastest = rates[np.isfinite(rates)].max(initial=0.0) * (1 - 1e-9)
-    return int(np.clip(max(min(4, np.ceil(2 * fastest)), np.ceil(fastest)), 1, _MOST_FIRST_STEPS))
+    rates = np.array([np.broadcast_to(each, corners) for each in Evaluator(outflows)(value_of)]) / population
+    rates = np.where(np.isfinite(rates), np.abs(rates), 0.0).max(axis=0) * (1 - 1e-9)
+    anywhere = min(max(min(4, 2 * rates.max()), rates.max()), _MOST_FIRST_STEPS)
+    return int(np.clip(np.ceil(max(anywhere, rates[0] / 2)), 1, MOST_STEPS))  # the guess, at least, is stable
 
 
 def adaptive_states(

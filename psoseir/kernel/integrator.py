@@ -49,6 +49,24 @@ class Integrator:
         extra = len(self.targets) if self.form == "negative-binomial" else 0
         return replace(routine, whole=whole, residuals=residuals + extra)
 
+    def observing(self, series: str, day: int, value: float, weight: float) -> Routine:
+        """The exact kernel with one more observation, on a day after the data on which `curves` has a value."""
+        routine = self._tables_through(day)
+        numbers = routine.numbers.copy()
+        constants = len(self.program(exact=True).constants)
+        column = COLUMNS * list(dict(self.system.observed)).index(series)
+        numbers[constants:].reshape(day + 1, -1)[day, column : column + 2] = value, weight
+        return replace(routine, numbers=numbers, residuals=routine.residuals + 1)
+
+    def _tables_through(self, last: int) -> Routine:
+        if last not in self._exact:
+            self._exact[last] = self.routine(exact=True, last=last)
+        return self._exact[last]
+
+    @cached_property
+    def _exact(self) -> dict[int, Routine]:
+        return {}
+
     def curves(self, values: NDArray[np.float64], last: int | None = None) -> dict[str, NDArray[np.float64]]:
         """Each curve by row of `values` and day. A count per period is NaN except where a period ends."""
         last = self.timeline.last if last is None else last
@@ -67,7 +85,7 @@ class Integrator:
 
     def _followed(self, values: NDArray[np.float64], last: int) -> NDArray[np.float64]:
         count = len(self.system.curves)
-        out = self.routine(exact=True, last=last)(np.atleast_2d(values), CURVES, (last + 1) * count)
+        out = self._tables_through(last)(np.atleast_2d(values), CURVES, (last + 1) * count)
         return out[1:].reshape(last + 1, count, -1).transpose(1, 2, 0)
 
     @cached_property

@@ -8,22 +8,17 @@ from typing import Any
 
 from psoseir.errors import InputError, suggestion
 from psoseir.files import parse_toml, read_text
-from psoseir.model import entries
+from psoseir.model import TABLES, entries
 from psoseir.model.definition import Flow, Formula, Law, Model, Parameter
 from psoseir.model.laws import KINDS, make_law
+from psoseir.model.library import built_in_models
 from psoseir.model.system import check_model
 
-TABLES = ("parameters", "rates", "laws", "covariates", "initial", "resets", "observe", "derived", "fitting")
 LIMITS = {"compartments": 40, "flows": 120, "parameters": 120, "rates": 60, "observe": 20, "derived": 20}
 
-_LIBRARY = Path(__file__).with_name("library")
 _NOUNS = {"parameters": "parameter", "rates": "rate", "laws": "law", "covariates": "covariate"}
 
 Changes = Mapping[str, Mapping[str, Any]]
-
-
-def built_in_models() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_LIBRARY.glob("*.toml"), key=lambda path: path.stem)}
 
 
 def load_model(model: str | Path, changes: Changes | None = None) -> Model:

@@ -13,6 +13,10 @@ from psoseir.report.account import Account, Chart
 
 KINDS = {
     "fit": ("fit:account", "fit_figures:charts"),
+    "compare": ("comparison:account", "comparison_figures:charts"),
+    "simulate": ("simulation:account", "simulation_figures:charts"),
+    "forecast": ("forecast:account", "forecast_figures:charts"),
+    "backtest": ("backtest:account", "backtest_figures:charts"),
     "campaign": ("campaign:account", "campaign_figures:charts"),
 }
 

@@ -9,19 +9,9 @@ from typing import Any
 
 from psoseir.errors import InputError, suggestion
 from psoseir.files import parse_toml, read_text
+from psoseir.model import TABLES as MODEL_TABLES
 
 DEFAULT_MODEL = "seiqrdp"
-MODEL_TABLES = (
-    "parameters",
-    "rates",
-    "laws",
-    "covariates",
-    "initial",
-    "resets",
-    "observe",
-    "derived",
-    "fitting",
-)
 WHERE = ("jobs", "cluster", "out", "quiet")  # these change no number
 
 _DATA = (
@@ -39,6 +29,7 @@ _DATA = (
 _MODEL = ("model", "interval", "knots", "loss", *MODEL_TABLES)
 _SHARED = (*_DATA, *_MODEL, "particles", "iterations", "seed", "horizon", *WHERE)
 ACCEPTED = {
+    "inspect": ("region", "column", "date_order", "decimal", "encoding", "sheet", "quiet"),
     "fit": (*_SHARED, "trials", "optimizer", "refine", "tolerance"),
     "compare": (*_SHARED, "trials"),
     "forecast": (*_SHARED, "trials"),

@@ -1,0 +1,1 @@
+"""Join studies to workers, result folders and the progress bar."""

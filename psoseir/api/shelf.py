@@ -1,0 +1,132 @@
+"""Where a run keeps what it has finished: in its result folder, or in memory if it has none."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psoseir import __version__
+from psoseir.errors import InputError
+from psoseir.execution import Journal
+from psoseir.findings import Findings
+from psoseir.report.folder import folder_names, read, write
+from psoseir.report.result import Result, load
+from psoseir.study.cases import Case, Roster
+from psoseir.study.outline import Part, Study
+
+
+class Shelf:
+    """Without a folder. A member is known by its subfolder's name, which is empty for the run as a whole."""
+
+    folder: Path | None = None
+
+    def __init__(self) -> None:
+        self._parts: dict[str, dict[str, Part]] = {}
+        self._findings: dict[str, Findings] = {}
+
+    def holds(self, member: str, part: str) -> bool:
+        return part in self._parts.get(member, ())
+
+    def put(self, member: str, part: str, arrays: Part) -> None:
+        self._parts.setdefault(member, {})[part] = arrays
+
+    def take(self, member: str, parts: list[str]) -> list[Part]:
+        held = self._parts.pop(member, {})
+        return [held[part] for part in parts]
+
+    def finished(self, member: str) -> Findings | None:
+        """From an earlier run of the same command."""
+        return None
+
+    def finish(self, member: str, findings: Findings, files: Mapping[str, bytes]) -> None:
+        self._findings[member] = findings
+
+    def result(self, findings: Findings) -> Result:
+        return Result(findings, {name: Result(each) for name, each in sorted(self._findings.items()) if name})
+
+
+class FolderShelf(Shelf):
+    folder: Path
+
+    def __init__(self, journal: Journal, trials: int) -> None:
+        self.folder, self._journal, self._trials = journal.folder, journal, trials
+        before = int((journal.get("trials") or {"count": 0})["count"])
+        if trials < before:
+            raise InputError(
+                f"{self.folder} holds this run with {before:,} trials, which {trials:,} would overwrite. "
+                f"Ask for {before:,} or more, or choose another --out."
+            )
+
+    def holds(self, member: str, part: str) -> bool:
+        return f"{member}/part/{part}" in self._journal
+
+    def put(self, member: str, part: str, arrays: Part) -> None:
+        self._journal.put(f"{member}/part/{part}", arrays)
+
+    def take(self, member: str, parts: list[str]) -> list[Part]:
+        return [self._journal.get(f"{member}/part/{part}") or {} for part in parts]
+
+    def finished(self, member: str) -> Findings | None:
+        if f"{member}/finished/{self._trials}" not in self._journal:
+            return None
+        try:
+            return read(self.folder / member)
+        except InputError:  # a file was deleted or damaged, and the parts can make it again
+            return None
+
+    def finish(self, member: str, findings: Findings, files: Mapping[str, bytes]) -> None:
+        self._journal.put("trials", {"count": np.array(self._trials)})
+        write(files, self.folder / member)
+        self._journal.put(f"{member}/finished/{self._trials}", {})
+
+    def result(self, findings: Findings) -> Result:
+        return Result(findings, load(self.folder).members if "members" in findings.summary else None)
+
+
+@contextmanager
+def open_shelf(study: Study, roster: Roster, parent: Path | None) -> Iterator[Shelf]:
+    """Without `out`, a folder in `parent` is named after the run, so that the same command finds it again."""
+    settings = roster.settings
+    if settings.out is None and parent is None:
+        yield Shelf()
+        return
+    identity = _identity(study, roster)
+    if settings.out is not None:
+        folder = Path(settings.out).expanduser()
+    else:
+        assert parent
+        subject = (not roster.several and roster.members[0].region) or Path(roster.source).stem
+        folder = named_folder(parent, f"{study.verb}-{subject}", identity)
+    with Journal(folder, identity) as journal:
+        yield FolderShelf(journal, settings.trials or 0)
+
+
+def named_folder(parent: Path, label: str, identity: Mapping[str, Any]) -> Path:
+    return parent / f"{folder_names([label])[0]}-{_hash(identity)[:8]}"
+
+
+def _identity(study: Study, roster: Roster) -> dict[str, Any]:
+    """All that decides the numbers. Files count by what they hold, so a run may move between machines."""
+    run = roster.settings.as_run(study.verb)
+    del run["source"]
+    if study.extensible:
+        run.pop("trials", None)
+    cases = [member.case for member in roster.members if isinstance(member.case, Case)]
+    models = {name: text for name, text in roster.inputs.items() if name.endswith(".toml")}
+    return {
+        "command": study.verb,
+        **run,
+        "region": [member.region for member in roster.members],
+        "mobility": "mobility" in run,
+        "data": _hash([(case.data_hash, case.population) for case in cases]),
+        "model file": _hash(models) if models else None,
+        "version": __version__,
+    }
+
+
+def _hash(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]

@@ -1,0 +1,82 @@
+"""What each command does and prints. Each imports only what it needs."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from psoseir.errors import InputError, suggestion
+
+
+def run_command(command: str, source: Any, options: dict[str, Any]) -> int:
+    if command == "inspect":
+        _inspect(source, options)
+    elif command == "models":
+        _models(source)
+    elif command == "download":
+        _download(source, options)
+    else:
+        return _study(command, source, options)
+    return 0
+
+
+def tell(text: str) -> None:
+    """To standard error. A control character in a user's text must not reach the terminal."""
+    print(
+        "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text),
+        file=sys.stderr,
+    )
+
+
+def _study(command: str, source: Any, options: dict[str, Any]) -> int:
+    from psoseir.api.verbs import failures, perform
+
+    result, folder = perform(command, source, options, Path("results"))
+    print(result, flush=True)
+    for warning in result.warnings:
+        tell(f"Warning: {warning}")
+    for failure in (failed := failures(result)):
+        tell(failure)
+    if folder and not options.get("quiet"):
+        tell(f"Written to {folder}. Open {folder / 'report.html'} for the figures.")
+    return 1 if failed else 0
+
+
+def _inspect(source: str, options: dict[str, Any]) -> None:
+    from psoseir.api.meter import Meter
+    from psoseir.data import Reading, open_source
+    from psoseir.study.settings import gather
+
+    settings = gather("inspect", source, options)
+    reading = Reading(
+        settings.column, settings.date_order, settings.decimal, settings.encoding, settings.sheet
+    )
+    with Meter(quiet=settings.quiet) as meter:
+        opened = open_source(settings.source, reading, meter.download)
+    print(
+        "\n\n".join(
+            opened.describe(None if region == "all" else region) for region in settings.region or ["all"]
+        )
+    )
+
+
+def _models(name: str | None) -> None:
+    from psoseir.files import parse_toml, read_text
+    from psoseir.model.library import built_in_models
+
+    texts = {each: read_text(path) for each, path in built_in_models().items()}
+    if name is None:
+        for each, text in texts.items():
+            print(f"{each:<17}{parse_toml(text, each)['description']}")
+    elif name.lower() in texts:
+        print(texts[name.lower()], end="")
+    else:
+        raise InputError(f'No built-in model "{name}". {suggestion(name, texts)}')
+
+
+def _download(name: str, options: dict[str, Any]) -> None:
+    from psoseir.api.meter import Meter
+    from psoseir.data import download
+
+    with Meter(quiet=bool(options.get("quiet"))) as meter:
+        paths = download(name, meter.download)
+    print(*paths, sep="\n")

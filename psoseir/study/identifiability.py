@@ -1,0 +1,63 @@
+"""What the data determine, read from the near-best region."""
+
+from typing import Any
+
+import numpy as np
+
+from psoseir.model.definition import Parameter
+from psoseir.search.objective import Array
+from psoseir.study.problem import Problem
+from psoseir.study.region import Region
+
+_FACTOR = 3.0  # a positive parameter is determined if its range spans less than this
+_SHARE = 0.2  # one that may be negative, if its range is less than this share of its bounds
+_EDGE = 1e-4  # of the unit cube
+_TRADE_OFF = 0.8  # a correlation
+
+
+def on_bound(unit: float) -> str | None:
+    return "lower" if unit <= _EDGE else "upper" if unit >= 1 - _EDGE else None
+
+
+def verdicts(problem: Problem, region: Region) -> dict[str, dict[str, Any]]:
+    """Empty without profiles, since a sample alone understates a range."""
+    if not region.profiles:
+        return {}
+    ends = np.array([region.points.min(axis=0), region.points.max(axis=0)])
+    lows, highs = problem.objective.box.values(ends).tolist()
+    return {
+        each.name: {
+            "verdict": _verdict(each, lows[index], highs[index], ends[:, index]),
+            "low": lows[index],
+            "high": highs[index],
+            "on_bound": on_bound(region.best.point[index]),
+        }
+        for index, each in enumerate(problem.fitted)
+    }
+
+
+def _verdict(parameter: Parameter, low: float, high: float, ends: Array) -> str:
+    limited = int(on_bound(ends[0]) != "lower") + int(on_bound(ends[1]) != "upper")
+    if limited == 1:
+        return "one-sided"
+    narrow = (
+        high - low < _SHARE * (parameter.upper - parameter.lower)
+        if parameter.lower < 0
+        else high < _FACTOR * low
+    )
+    return "determined" if limited and narrow else "undetermined"
+
+
+def trade_offs(problem: Problem, region: Region) -> list[dict[str, Any]]:
+    """The most closely correlated pairs, on the scale of the search."""
+    if len(problem.fitted) < 2 or len(region.sample) < 30:
+        return []
+    with np.errstate(all="ignore"):
+        correlations = np.triu(np.nan_to_num(np.corrcoef(region.sample.T)), 1)
+    pairs = sorted(
+        np.argwhere(np.abs(correlations) >= _TRADE_OFF).tolist(), key=lambda pair: -abs(correlations[*pair])
+    )
+    return [
+        {"parameters": [problem.names[each] for each in pair], "correlation": float(correlations[*pair])}
+        for pair in pairs[:20]
+    ]
