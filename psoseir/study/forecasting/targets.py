@@ -1,6 +1,6 @@
 """What is forecast: the level of a series on a day, or its sum over the 7 days that end there."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from psoseir.data import Observations
-from psoseir.errors import InputError, suggestion
+from psoseir.data.headers import TOTALS
 from psoseir.study.forecasting.scores import Values
 
 USUAL = ("active", "new_confirmed", "new_deaths")
-TOTALS = ("confirmed", "recovered", "deaths")
 
 _STALE = 14  # days without a value, or two periods, after which a series has stopped
 
@@ -36,6 +35,21 @@ class Target:
         spans = observations.spans[self.name][reported]
         return weekly_sums(reported, spans, series[reported], observations.length)
 
+    def unit(self, observations: Observations) -> float:
+        """What stands for one person. It is less in a series of rates, which are no small counts."""
+        series = observations.series[self.name]
+        positive = series[series > 0]
+        if (positive == np.round(positive)).all():
+            return 1.0
+        return float(min(1, positive.min(), positive.max() / 1000))
+
+    def told_by(self, observed: Collection[str]) -> str | None:
+        """The series, among those that a model observes, that this target is worked out from."""
+        total = self.name.removeprefix("new_")
+        return (
+            self.name if self.name in observed else total if total in TOTALS and total in observed else None
+        )
+
     def is_current(self, observations: Observations) -> bool:
         recent = max(_STALE, 2 * observations.period)
         return not np.isnan(self.values(observations)[-recent - 1 :]).all()
@@ -53,13 +67,8 @@ def weekly_sums(days: NDArray[np.int64], spans: NDArray[np.int64], counts: Value
     return np.where(np.abs(sums - whole) <= 1e-12 * np.maximum(np.abs(sums), 1), whole, sums)
 
 
-def choose_targets(present: Collection[str], wanted: Sequence[str], place: str) -> tuple[Target, ...]:
-    """Those asked for; else the usual three, as far as they are present; else every series but totals."""
-    for name in wanted:
-        if name in TOTALS:
-            raise InputError(f'--target is "{name}", a running total. Give new_{name}, its weekly change.')
-        if name not in present:
-            others = [each for each in present if each not in TOTALS]
-            raise InputError(f'--target is "{name}", which {place} lacks. {suggestion(name, others)}')
-    names = wanted or [name for name in USUAL if name in present] or present
-    return tuple(Target(name) for name in dict.fromkeys(names) if name not in TOTALS)
+def choose_targets(present: Collection[str], named: Collection[str]) -> tuple[Target, ...]:
+    """The usual three, as far as they are present, and those `named`; else every series but totals."""
+    usual = [name for name in USUAL if name in present]
+    others = [name for name in present if name not in TOTALS and (name in named or not usual)]
+    return tuple(map(Target, dict.fromkeys([*usual, *others])))

@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 from psoseir.data import open_source
-from psoseir.errors import InputError
 from psoseir.study.forecasting.cleaning import clean
 from psoseir.study.forecasting.targets import Target, choose_targets
 
@@ -61,13 +60,9 @@ def test_ordinary_counts_are_left_alone(new, every):
 
 
 def test_choice_of_targets():
-    def names(present, wanted=()):
-        return [each.name for each in choose_targets(present, wanted, "a.csv")]
+    def names(present, named=()):
+        return [each.name for each in choose_targets(present, named)]
 
     assert names(["tests", "deaths", "new_deaths", "active"]) == ["active", "new_deaths"]
     assert names(["recovered", "new_recovered", "beds"]) == ["new_recovered", "beds"]
-    assert names(["active", "beds"], ["beds", "beds"]) == ["beds"]
-    with pytest.raises(InputError, match='Did you mean "beds"'):
-        names(["active", "beds"], ["bed"])
-    with pytest.raises(InputError, match="Give new_deaths"):
-        names(["deaths", "new_deaths"], ["deaths"])
+    assert names(["beds", "tests", "active", "deaths"], ["beds", "deaths", "date"]) == ["active", "beds"]

@@ -1,0 +1,56 @@
+"""psoseir forecast: quantiles for the coming weeks, with the method's track record on the same series."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from psoseir.findings import Findings
+from psoseir.study.cases import Case, Roster
+from psoseir.study.forecasting.intervals import ENOUGH
+from psoseir.study.forecasting.issuing import Issued, forecast_table, observed_table, scores_table
+from psoseir.study.forecasting.known import Known
+from psoseir.study.forecasting.rolling import Rolling, Schedule, centres_at
+from psoseir.study.outline import Outcome, Part
+
+TRACK = 26  # weeks of earlier forecasts in the track record
+_RECENT = 28  # days; older trouble in the data has little part in a forecast
+
+
+class Forecast(Rolling):
+    verb = "forecast"
+
+    def plan(self, case: Case) -> Schedule:
+        end = case.record.observations(case.end).last
+        centres_at(case, end)  # raises if there can be no forecast
+        return Schedule(case, tuple(range(end - 7 * TRACK, end + 1, 7)), end)
+
+    def conclude(self, plan: Schedule, parts: Sequence[Part]) -> Findings:
+        known, issued = Known(plan.case, plan.end), self.issued(plan, parts)
+        latest = [each for each in issued if each.origin == plan.end]
+        record = [each for each in issued if each.target in known.targets]
+        tables = {
+            "forecast": forecast_table(latest, known),
+            "scores": scores_table(record, known),
+            "observed": observed_table(latest, known, plan.origins[0]),
+        }
+        entries = {"track_weeks": TRACK, "earlier_errors": {each.target.name: each.errors for each in latest}}
+        return self.findings(plan, known, _warnings(known, latest), entries, tables)
+
+    def combine(self, roster: Roster, outcomes: Sequence[Outcome]) -> Findings:
+        whole = super().combine(roster, outcomes)
+        return replace(whole, summary=whole.summary | {"track_weeks": TRACK})
+
+
+def _warnings(known: Known, latest: Sequence[Issued]) -> Iterator[str]:
+    observations, since = known.observations, known.origin - _RECENT
+    yield from (each.text for each in observations.notices if each.last is None or each.last >= since)
+    if short := [each for each in latest if each.errors < ENOUGH]:
+        yield (
+            f"The history is short: the intervals of {', '.join(each.target.name for each in short)} rest on as few "
+            f"as {min(each.errors for each in short)} earlier errors, not the {ENOUGH} that they need, so they are widened."
+        )
+    for target, cleaned in known.cleaned.items():
+        if days := [str(known.label(day)) for day in cleaned.replaced + observations.first if day >= since]:
+            yield (
+                f"The forecast takes {target.name} on {', '.join(days)} for a backlog or a correction, and "
+                "continues from the neighbouring days instead."
+            )

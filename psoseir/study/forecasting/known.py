@@ -1,0 +1,91 @@
+"""What was known on one day. A forecast from that day is made of this alone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from psoseir.data import Observations
+from psoseir.data.headers import COUNTS
+from psoseir.errors import InputError
+from psoseir.study.cases import Case
+from psoseir.study.forecasting.cleaning import Cleaned, clean
+from psoseir.study.forecasting.scores import Values
+from psoseir.study.forecasting.targets import Target, choose_targets
+
+_MOST = 1e15  # keeps a runaway model's scores finite
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    case: Case
+    origin: int
+
+    @cached_property
+    def observations(self) -> Observations:
+        """From --start through the origin."""
+        whole = self.case.record.observations(self.origin)
+        if self.case.start is not None and self.case.start > whole.last:
+            raise InputError(f"--start is after the last day of {self.place}, {whole.label(whole.last)}.")
+        skipped = 0 if self.case.start is None else max(self.case.start - whole.first, 0)
+        silent = (0, self.origin - whole.last)
+        return replace(
+            whole,
+            first=whole.first + skipped,
+            series={
+                name: np.pad(values[skipped:], silent, constant_values=np.nan)
+                if silent[1]
+                else values[skipped:]
+                for name, values in whole.series.items()
+            },
+            spans={
+                name: np.pad(spans[skipped:], silent, mode="edge") if silent[1] else spans[skipped:]
+                for name, spans in whole.spans.items()
+            },
+        )
+
+    @property
+    def place(self) -> str:
+        record = self.case.record
+        return record.source + (f", {record.region}" if record.region else "")
+
+    @cached_property
+    def targets(self) -> tuple[Target, ...]:
+        """Those that are still reported, and that the model, if there is one, can tell."""
+        present = [name for name in self.observations.series if Target(name).is_current(self.observations)]
+        if model := self.case.model:
+            told = [name for name in present if Target(name).told_by(model.observe)]
+            return choose_targets(told, [name for name in model.observe if name != "new_recovered"])
+        return choose_targets(present, self.case.settings.column)
+
+    @cached_property
+    def cleaned(self) -> dict[Target, Cleaned]:
+        return {target: clean(target, self.observations) for target in self.targets}
+
+    @cached_property
+    def mobility(self) -> Values | None:
+        if self.case.mobility is None:
+            return None
+        factors = self.case.mobility[self.observations.first - self.case.record.days[0] :]
+        return on_days(factors, np.arange(self.observations.length))
+
+    @property
+    def location(self) -> str:
+        return self.case.record.region or "all"
+
+    def ceiling(self, target: Target) -> float:
+        """No count of people exceeds the population. A user's own column may count something else."""
+        return (target.name in COUNTS and self.case.population) or _MOST
+
+    def dates(self, days: np.ndarray) -> np.ndarray:
+        return days.astype("datetime64[D]") if self.case.record.dated else days
+
+    def label(self, day: int) -> str | int:
+        """A day as results give it."""
+        return self.observations.label(day) if self.observations.dated else int(day)
+
+
+def on_days(values: Values, days: np.ndarray) -> Values:
+    """NaN for a day outside the values."""
+    inside = (days >= 0) & (days < len(values))
+    return np.append(values, np.nan)[np.where(inside, days, -1)]

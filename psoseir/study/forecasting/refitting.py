@@ -1,0 +1,92 @@
+"""Central forecasts from the model that a user names: fitted again at each date, and continued."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from psoseir.errors import InputError
+from psoseir.kernel import losses
+from psoseir.kernel.integrator import Integrator
+from psoseir.model.definition import Model
+from psoseir.model.expression import walk
+from psoseir.model.system import build_system
+from psoseir.search.objective import Array
+from psoseir.study.design import design
+from psoseir.study.first_day import preferred_series
+from psoseir.study.forecasting.known import Known, on_days
+from psoseir.study.forecasting.searching import best_point
+from psoseir.study.forecasting.targets import Target
+from psoseir.study.observing import is_count
+from psoseir.study.problem import Problem
+
+_RECENT = 28  # days
+_REPORTS = 8  # the least in a window, where reports are not daily
+
+
+def model_centres(known: Known, weeks: int) -> dict[Target, Array]:
+    case, model = known.case, known.case.model
+    assert model
+    start = _recent_start(known, model) if case.start is None else case.start
+    problem = design(replace(case, start=start, end=known.origin)).problem
+    point = best_point(problem.objective, case.settings, known.origin, 0, staged=problem)
+    now = known.origin - problem.window.first
+    curves = _curves(problem, point, now + 7 * weeks)
+    centres = {}
+    for target in known.targets:
+        path = _as_target(target, curves, problem)
+        reported, unit = known.cleaned[target].values, target.unit(known.observations)
+        days = np.flatnonzero(~np.isnan(reported))[-1:]
+        fitted = on_days(path, days + known.observations.first - problem.window.first)
+        with np.errstate(all="ignore"):
+            ratio = np.nan_to_num((reported[days] + unit) / (fitted + unit), nan=1).prod()
+            centres[target] = (on_days(path, now + 7 * np.arange(1, weeks + 1)) + unit) * ratio - unit
+    if not np.isfinite(list(centres.values())).all():
+        raise InputError(
+            f"{model.name}, fitted to {known.place} up to {known.label(known.origin)}, gives counts that are not "
+            "finite. Narrow its bounds, or shorten --horizon."
+        )
+    return centres
+
+
+def _recent_start(known: Known, model: Model) -> int | None:
+    """None for a model that is tied to its own first day, by fixed first values, knots or switches."""
+    observations = known.observations
+    formulas = [*(flow.rate for flow in model.flows), *model.rates.values()]
+    switches = any(node.op == "after" for node in walk(each.node for each in formulas))
+    fitted = any(way.bounds for ways in model.initial.values() for way in ways)
+    if switches or model.fitting.knots or not (fitted or preferred_series(model, observations.series)):
+        return None
+    interval = model.fitting.interval if isinstance(model.fitting.interval, int) else _RECENT
+    days = max(
+        _RECENT, _REPORTS * observations.period, model.fitting.phase_one + 3 * interval * bool(model.pieces)
+    )
+    return known.origin - days if days < observations.length else None
+
+
+def _curves(problem: Problem, point: Array, last: int) -> dict[str, Array]:
+    """Day by day, all that the model can observe: the fit may have used only some of it."""
+    model = problem.model
+    formulas = {name: each.value for name, each in model.observe.items()}
+    system = build_system(model, formulas, problem.initial)
+    fitted = problem.objective.rows(point)[0]
+    values = {name: each.guess for name, each in model.parameters.items()}
+    values |= dict(zip(problem.system.scalars, fitted, strict=False))
+    row = np.array([*(values[name] for name in system.scalars), *fitted[len(problem.system.scalars) :]])
+    nothing = losses.Target(np.zeros(1), np.zeros(1))
+    integrator = Integrator(system, problem.timeline, dict.fromkeys(formulas, nothing), steps=problem.steps)
+    return {name: curve[0] for name, curve in integrator.curves(row, last).items()}
+
+
+def _as_target(target: Target, curves: dict[str, Array], problem: Problem) -> Array:
+    name = str(target.told_by(problem.model.observe))
+    curve, period = curves[name], problem.window.observations.period
+    days = np.arange(len(curve))
+    if is_count(problem.model.observe[name].value):
+        curve, span = np.nancumsum(curve), 7 if target.summed else period
+    elif name != target.name:
+        span = 7
+    elif target.summed:  # a formula for the count of one period
+        curve, span = np.cumsum(curve) / period, 7
+    else:
+        return np.maximum(curve, 0)
+    return np.maximum(curve - on_days(curve, days - span), 0)
