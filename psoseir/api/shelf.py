@@ -45,8 +45,12 @@ class Shelf:
     def finish(self, member: str, findings: Findings, files: Mapping[str, bytes]) -> None:
         self._findings[member] = findings
 
+    def discard(self) -> None:
+        """The input can give no result, so the folder is freed for the corrected command."""
+
     def result(self, findings: Findings) -> Result:
-        return Result(findings, {name: Result(each) for name, each in sorted(self._findings.items()) if name})
+        names = (member["folder"] for member in findings.summary.get("members", ()))
+        return Result(findings, {name: Result(self._findings[name]) for name in names if name})
 
 
 class FolderShelf(Shelf):
@@ -54,7 +58,7 @@ class FolderShelf(Shelf):
 
     def __init__(self, journal: Journal, trials: int) -> None:
         self.folder, self._journal, self._trials = journal.folder, journal, trials
-        before = int((journal.get("trials") or {"count": 0})["count"])
+        before = int(held["count"]) if (held := journal.get("trials")) else 0
         if trials < before:
             raise InputError(
                 f"{self.folder} holds this run with {before:,} trials, which {trials:,} would overwrite. "
@@ -80,8 +84,14 @@ class FolderShelf(Shelf):
 
     def finish(self, member: str, findings: Findings, files: Mapping[str, bytes]) -> None:
         self._journal.put("trials", {"count": np.array(self._trials)})
+        if member:  # an overview of fewer trials no longer describes its members
+            (self.folder / "summary.json").unlink(missing_ok=True)
         write(files, self.folder / member)
         self._journal.put(f"{member}/finished/{self._trials}", {})
+
+    def discard(self) -> None:
+        if "trials" not in self._journal:
+            self._journal.discard()
 
     def result(self, findings: Findings) -> Result:
         return Result(findings, load(self.folder).members if "members" in findings.summary else None)

@@ -6,6 +6,7 @@ import math
 import pickle
 import time
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import CancelledError, Future, wait
@@ -121,7 +122,7 @@ class ClusterWorkers:
     def workers(self) -> int:
         return max(self._threads, 1)
 
-    def run(self, tasks: Iterator[Task], *, threads: bool) -> Iterator[tuple[Task, Any]]:
+    def run(self, tasks: Iterator[Task | None], *, threads: bool) -> Iterator[tuple[Task, Any]]:
         backlog = _Backlog(tasks)
         in_flight: dict[Future[Any], tuple[list[Task], distributed.Future]] = {}
         finished: SimpleQueue[Future[Any]] = SimpleQueue()
@@ -180,7 +181,9 @@ class ClusterWorkers:
 
     def _submit(self, pickled: bytes) -> distributed.Future:
         try:
-            return self._client.submit(self._entry_point, pickled, key=f"psoseir-{uuid.uuid4().hex}")
+            with warnings.catch_warnings():  # a large ensemble is concluded in one task, by design
+                warnings.filterwarnings("ignore", "Sending large graph")
+                return self._client.submit(self._entry_point, pickled, key=f"psoseir-{uuid.uuid4().hex}")
         except Exception:
             self._check_connection()
             raise
@@ -233,7 +236,7 @@ class ClusterWorkers:
 class _Backlog:
     """The tasks still to be sent, cut into batches by how long their functions have been taking."""
 
-    def __init__(self, tasks: Iterator[Task]) -> None:
+    def __init__(self, tasks: Iterator[Task | None]) -> None:
         self._tasks = tasks
         self._returned: deque[Task] = deque()
         self._suspects: deque[Task] = deque()

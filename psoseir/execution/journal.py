@@ -41,9 +41,10 @@ class Journal:
         self._lock = ExitStack()
         self._created: list[Path] = []
         self._new = False
+        self._discarded = False
 
     def __enter__(self) -> Self:
-        self._created, self._new = [], False
+        self._created, self._new, self._discarded = [], False, False
         try:
             self._claim()
         except BaseException as error:
@@ -70,7 +71,7 @@ class Journal:
             if kind is None:
                 raise self._write_error(error) from error
         finally:
-            self._release(undo=kind is not None and not records)
+            self._release(undo=self._discarded or (kind is not None and not records))
 
     def __contains__(self, key: str) -> bool:
         with self._guard:
@@ -88,6 +89,10 @@ class Journal:
                 self._records.put(key, arrays)
         except OSError as error:
             raise self._write_error(error) from error
+
+    def discard(self) -> None:
+        """Give up the claim and the records on leaving, unless the folder holds anything else."""
+        self._discarded = True
 
     @property
     def _records(self) -> Records:
@@ -154,7 +159,7 @@ class Journal:
 
     def _release(self, *, undo: bool) -> None:
         with self._lock:
-            withdrawn = undo and self._new and self._withdraw()
+            withdrawn = undo and (self._new or self._discarded) and self._withdraw()
         # NFS keeps a deleted file in its folder while it is open, so folders go after the lock.
         if withdrawn:
             with suppress(OSError):

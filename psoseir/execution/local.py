@@ -1,7 +1,8 @@
-"""Run tasks on this machine, in joblib's threads or processes.
+"""Run tasks on this machine, in threads or in joblib's processes.
 
 `joblib.Parallel` draws tasks from a thread of its own and never waits for the consumer, so results
-pile up behind a slow one. Its pools are therefore fed directly.
+pile up behind a slow one. Its pool is therefore fed directly. Threads need no joblib, which a single
+fit thus never imports.
 """
 
 import os
@@ -12,7 +13,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from itertools import chain, islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -33,16 +33,11 @@ class LocalWorkers:
         self.workers = workers
         self._processes: Any = None
 
-    def run(self, tasks: Iterator[Task], *, threads: bool) -> Iterator[tuple[Task, Any]]:
+    def run(self, tasks: Iterator[Task | None], *, threads: bool) -> Iterator[tuple[Task, Any]]:
+        # Even one job gets a thread: in the main one, compiling and compiled code would hold up Ctrl-C.
+        run = self._run_in_threads if threads or self.workers == 1 else self._run_in_processes
         with single_threaded():
-            if threads:
-                yield from self._run_in_threads(tasks)
-                return
-            first = list(islice(tasks, 2 if self.workers > 1 else 0))
-            if len(first) == 2:
-                yield from self._run_in_processes(chain(first, tasks))
-            else:
-                yield from ((task, perform(task)) for task in chain(first, tasks))
+            yield from run(tasks)
 
     def close(self) -> None:
         processes, self._processes = self._processes, None
@@ -55,27 +50,34 @@ class LocalWorkers:
                 processes._work_ids.get_nowait()
         processes.shutdown(kill_workers=True)
 
-    def _run_in_threads(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
-        from joblib.parallel import ThreadingBackend
-
-        # Even one job gets a thread, since compiled code in the main thread would hold up Ctrl-C.
-        # joblib makes no pool of one, so that job is given one task at a time.
-        pool = ThreadingBackend(nesting_level=0)
-        pool.configure(n_jobs=max(self.workers, 2))
-        window = self.workers * _TASKS_PER_WORKER if self.workers > 1 else 1
+    def _run_in_threads(self, tasks: Iterator[Task | None]) -> Iterator[tuple[Task, Any]]:
+        waiting: SimpleQueue[tuple[Task, Callable[[Any], None]] | None] = SimpleQueue()
         ended = threading.Event()
+        threads: list[threading.Thread] = []
+
+        def serve() -> None:
+            while (call := waiting.get()) and not ended.is_set():
+                task, deliver = call
+                try:
+                    deliver(perform(task))
+                except BaseException as error:
+                    deliver(Failure(error))
 
         def submit(task: Task, deliver: Callable[[Any], None]) -> None:
-            pool.submit(lambda: None if ended.is_set() else perform(task), callback=deliver)
+            waiting.put((task, deliver))
+            if len(threads) < self.workers:
+                # A daemon, unlike the threads of concurrent.futures, is not waited for at exit.
+                threads.append(threading.Thread(target=serve, name="psoseir", daemon=True))
+                threads[-1].start()
 
         try:
-            for task, outcome in _as_completed(tasks, submit, window):
-                yield task, pool.retrieve_result_callback(outcome)
+            yield from _as_completed(tasks, submit, self.workers * _TASKS_PER_WORKER)
         finally:
             ended.set()
-            pool.terminate()
+            for _ in threads:
+                waiting.put(None)
 
-    def _run_in_processes(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Any]]:
+    def _run_in_processes(self, tasks: Iterator[Task | None]) -> Iterator[tuple[Task, Any]]:
         from joblib.externals.loky import BrokenProcessPool
         from joblib.externals.loky.process_executor import TerminatedWorkerError
 
@@ -106,7 +108,7 @@ class LocalWorkers:
         self._processes.submit(perform_for_another_process, task).add_done_callback(deliver)
 
 
-def _as_completed(tasks: Iterator[Task], submit: _Submit, window: int) -> Iterator[tuple[Task, Any]]:
+def _as_completed(tasks: Iterator[Task | None], submit: _Submit, window: int) -> Iterator[tuple[Task, Any]]:
     """What is delivered for each task, with at most `window` of them drawn and not yet handed on."""
     finished: SimpleQueue[tuple[Task, Any]] = SimpleQueue()
 
@@ -115,7 +117,7 @@ def _as_completed(tasks: Iterator[Task], submit: _Submit, window: int) -> Iterat
 
     in_flight = 0
     while True:
-        for task in islice(tasks, window - in_flight):
+        while in_flight < window and (task := next(tasks, None)):
             submit(task, partial(deliver, task))
             in_flight += 1
         if not in_flight:

@@ -65,11 +65,12 @@ class Runner:
             self._resources.callback(run.close)
         self._resources.__exit__(*exception)
 
-    def run(self, tasks: Iterable[Task], *, threads: bool) -> Iterator[tuple[Task, Any]]:
+    def run(self, tasks: Iterable[Task | None], *, threads: bool) -> Iterator[tuple[Task, Any]]:
         """Each task with its value or its Failure, in order of completion.
 
-        Tasks are drawn in the calling thread, a bounded number ahead of the results taken. `threads`
-        says that they release the GIL; otherwise local tasks run in processes.
+        Tasks are drawn in the calling thread, a bounded number ahead of the results taken. None
+        among them means that the next depends on a result; if none is to come, the run ends. With
+        `threads`, or with one job, local tasks run in this process; otherwise in others.
         """
         workers = self._workers
         if workers is None:
@@ -86,7 +87,8 @@ class Runner:
                 from psoseir.execution.slurm import slurm_workers
         except ImportError as error:
             raise InputError(
-                f"--cluster needs Dask ({error}). Install it with: pip install 'psoseir[cluster]'"
+                f"--cluster needs Dask ({error}). "
+                "In the folder that psoseir was installed from, run: pip install '.[cluster]'"
             ) from error
         if self._cluster == "slurm":
             return resources.enter_context(slurm_workers(self.workers, self._seconds(_SLURM_TIMEOUT)))

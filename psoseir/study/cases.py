@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 from psoseir.data import NAMES, Progress, Reading, Record, Source, mobility, open_source
 from psoseir.data.headers import COUNTS
+from psoseir.data.places import matches
 from psoseir.errors import InputError, suggestion
 from psoseir.model.definition import Model
 from psoseir.model.reading import load_model
+from psoseir.study.copies import DATA_FILE, FrameCopy, model_names
 from psoseir.study.settings import Settings
 
 
@@ -68,49 +70,41 @@ def reading_of(settings: Settings) -> Reading:
 
 
 def open_roster(settings: Settings, progress: Progress | None = None) -> Roster:
-    models = {name: load_model(name, settings.changes) for name in settings.model}
-    for model in models.values():
+    loaded = [load_model(name, settings.changes) for name in settings.model]
+    for model in loaded:
         _check_columns(settings, model)
+    models = dict(zip(model_names(loaded), loaded, strict=True))
     source = open_source(settings.source, reading_of(settings), progress)
     everywhere = "all" in settings.region and "all" not in source.regions
     regions = [
         *(source.regions if everywhere else ()),
         *(each for each in settings.region if each != "all" or not everywhere),
     ]
-    records = _records(source, list(dict.fromkeys(regions)) or [None], everywhere)
+    records = _records(source, list(dict.fromkeys(regions)) or [None])
     if isinstance(settings.population, float) and len(records) > 1:
         raise InputError(
-            f"--population gives one number for {len(records)} regions. Leave it out, add a population column, "
-            "or give a [population] table in a run file."
+            f"--population gives one number for {len(records)} regions. Leave it out, "
+            "add a population column, or give a [population] table in a run file."
         )
     populations = _populations(source, settings)
-    stored, inputs = _stored(settings, models)
+    stored, copy = replace(settings, model=tuple(models)), None
+    if not isinstance(settings.source, str | Path):
+        copy = FrameCopy(settings.source, stored, source.regions)
+        stored = copy.settings
+    elif settings.source not in NAMES:
+        stored = replace(stored, source=str(Path(settings.source).expanduser().absolute()))
+    texts = {name: model.text for name, model in models.items() if model.text is not None}
     members = []
     for region, record in records.items():
-        for name, model in zip(stored.model, models.values(), strict=True) if models else [(None, None)]:
-            population = populations.get(region, settings.population if not populations else None)
-            own = replace(
-                stored,
-                region=(region,) if region else (),
-                model=(name,) if name else (),
-                population=population,
-            )
-            needed = {key: text for key, text in inputs.items() if key in (name, own.source)}
-            try:
-                case = (
-                    record if isinstance(record, InputError) else _case(own, record, model, needed, progress)
-                )
-            except InputError as error:
-                case = error
-            members.append(Member(region, model and model.name, case))
-    return Roster(
-        stored, inputs, source.name, members, len(members) > 1 or (everywhere and bool(source.regions))
-    )
+        population = populations.get(region) if isinstance(stored.population, Mapping) else stored.population
+        own = replace(stored, region=(region,) if region else (), population=population)
+        data = {DATA_FILE: copy.of(region)} if copy else {}
+        members += _members(own, region, record, models, data, progress)
+    several = len(members) > 1 or (everywhere and bool(source.regions))
+    return Roster(stored, texts | ({DATA_FILE: copy.whole} if copy else {}), source.name, members, several)
 
 
-def _records(
-    source: Source, regions: list[str] | list[None], everywhere: bool
-) -> dict[str | None, Record | InputError]:
+def _records(source: Source, regions: list[str] | list[None]) -> dict[str | None, Record | InputError]:
     """A mistyped region stops the run. One that the source lists but cannot read fails alone."""
     records: dict[str | None, Record | InputError] = {}
     for region in regions:
@@ -118,10 +112,34 @@ def _records(
             record = source.record(region)
             records[record.region] = record
         except InputError as error:
-            if not (everywhere and region in source.regions):
+            listed = matches(region, source.regions) if region else list(source.regions)
+            if len(listed) != 1:
                 raise
-            records[region] = error
+            records[listed[0]] = error
     return records
+
+
+def _members(
+    settings: Settings,
+    region: str | None,
+    record: Record | InputError,
+    models: Mapping[str, Model],
+    data: Mapping[str, str],
+    progress: Progress | None,
+) -> list[Member]:
+    """One region's: a member for each model, or a single one if the study brings its own."""
+    try:
+        case = record if isinstance(record, InputError) else _case(settings, record, data, progress)
+    except InputError as error:
+        case = error
+    if isinstance(case, InputError):
+        return [Member(region, name, case) for name in models] or [Member(region, None, case)]
+    members = []
+    for name, model in models.items():
+        inputs = {**data, name: model.text} if model.text is not None else data
+        own = replace(case, settings=replace(settings, model=(name,)), model=model, inputs=inputs)
+        members.append(Member(region, name, own))
+    return members or [Member(region, None, case)]
 
 
 def _populations(source: Source, settings: Settings) -> dict[str | None, float]:
@@ -129,13 +147,7 @@ def _populations(source: Source, settings: Settings) -> dict[str | None, float]:
     return {source.record(region).region: population for region, population in given.items()}
 
 
-def _case(
-    settings: Settings,
-    record: Record,
-    model: Model | None,
-    inputs: Mapping[str, str],
-    progress: Progress | None,
-) -> Case:
+def _case(settings: Settings, record: Record, inputs: Mapping[str, str], progress: Progress | None) -> Case:
     start, end = (
         None if value is None else record.day(value, f"--{key}")
         for key, value in (("start", settings.start), ("end", settings.end))
@@ -157,32 +169,7 @@ def _case(
             reading=reading_of(settings),
         )
     population = settings.population if isinstance(settings.population, float) else record.population
-    return Case(settings, record, model, population, start, end, factors, inputs)
-
-
-def _stored(settings: Settings, models: Mapping[str, Model]) -> tuple[Settings, dict[str, str]]:
-    """A result keeps its own copy of a user's model, and of data that came from no file."""
-    inputs: dict[str, str] = {}
-    names = []
-    for given, model in models.items():
-        name = given if model.text is None else model.name
-        if model.text is not None:
-            if not re.fullmatch(r"\w[\w .-]*\.toml", name) or name.lower() in (
-                "run.toml",
-                *map(str.lower, inputs),
-            ):
-                name = f"model-{len(names) + 1}.toml"
-            inputs[name] = model.text
-        names.append(name)
-    source = settings.source
-    if not isinstance(source, str | Path):
-        source = "data.csv"
-        frame = settings.source
-        inputs[source] = frame.to_csv(index=any(frame.index.names) or frame.index.dtype.kind not in "iu")
-        settings = replace(settings, decimal=settings.decimal or "point")
-    elif source not in NAMES:
-        source = str(Path(source).expanduser().absolute())
-    return replace(settings, source=source, model=tuple(names)), inputs
+    return Case(settings, record, None, population, start, end, factors, inputs)
 
 
 def _check_columns(settings: Settings, model: Model) -> None:

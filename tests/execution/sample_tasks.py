@@ -32,6 +32,21 @@ def square(number):
     return number * number
 
 
+def squares_in_turn(runner, threads=False):
+    """Each task squares the result of the one before."""
+    values = [2]
+
+    def work():
+        for count in range(1, 4):
+            while len(values) < count:
+                yield None
+            yield Task(str(count), square, (values[-1],))
+
+    for _, value in runner.run(work(), threads=threads):
+        values.append(value)
+    return values
+
+
 def long_dot_product(seed):
     """Long enough for BLAS to share it among threads, which changes its rounding."""
     import numpy as np

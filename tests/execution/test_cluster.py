@@ -69,6 +69,7 @@ def test_the_numbers_are_those_of_one_job(cluster):
         assert outcomes(runner, tasks(sample.long_dot_product, range(40)), threads=True) == expected
         assert outcomes(runner, tasks(sample.blas_threads, "ab")) == {"a": {1}, "b": {1}}
         assert outcomes(runner, []) == {}
+        assert sample.squares_in_turn(runner) == [2, 4, 16, 256]
         assert sample.listening_hosts() <= {"127.0.0.1"}
 
 
@@ -198,5 +199,5 @@ def test_a_malformed_timeout_is_an_input_error(monkeypatch, seconds):
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "psoseir.execution.cluster", raising=False)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"psoseir\[cluster\]"), Runner(cluster="tcp://"):
+    with pytest.raises(InputError, match=r"pip install '\.\[cluster\]'"), Runner(cluster="tcp://"):
         pass

@@ -79,12 +79,15 @@ def test_results_come_in_order_of_completion(runners, tmp_path, threads):
     assert [task for task, _ in run] == work[:1]
 
 
-def test_processes_start_only_for_several_jobs_and_tasks(runners):
-    def processes(jobs, count):
-        return set(outcomes(runners[jobs], tasks(sample.process_id, range(count))).values())
+@back_ends
+def test_a_task_may_follow_from_a_result(runners, jobs, threads):
+    assert sample.squares_in_turn(runners[jobs], threads) == [2, 4, 16, 256]
 
-    assert processes(1, 5) == processes(2, 1) == {os.getpid()}
-    assert os.getpid() not in processes(2, 5)
+
+@back_ends
+def test_processes_start_only_for_several_jobs_that_need_them(runners, jobs, threads):
+    processes = outcomes(runners[jobs], tasks(sample.process_id, range(5)), threads).values()
+    assert (os.getpid() in processes) == (threads or jobs == 1)
 
 
 @back_ends
