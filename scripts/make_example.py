@@ -49,7 +49,8 @@ def table() -> str:
     counts = np.random.default_rng(2020).negative_binomial(DISPERSION, DISPERSION / (DISPERSION + expected))
     reported = np.cumsum(np.column_stack([[confirmed, RECOVERED, DEATHS], counts]), axis=1)
     lines = [
-        "# A synthetic outbreak: the seiqrdp model, with a weekly rhythm and negative binomial noise in the reports.",
+        "# A synthetic outbreak: the seiqrdp model, "
+        "with a weekly rhythm and negative binomial noise in the reports.",
         "# True parameters: " + "; ".join(f"{name} = {value}" for name, value in TRUTH.items()),
         "date,active,recovered,deaths,population",
         *(

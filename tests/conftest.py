@@ -12,3 +12,49 @@ def real_data():
         reason = "PSOSEIR_DATA does not name the folder of real data"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def problem_of():
+    """Makes the problem that `psoseir.fit` would solve."""
+    from psoseir.study.cases import open_roster
+    from psoseir.study.fitting import Fit
+    from psoseir.study.settings import gather
+
+    def problem(source, **settings):
+        case = open_roster(Fit().resolve(gather("fit", source, settings))).members[0].case
+        if isinstance(case, Exception):
+            raise case
+        return Fit().plan(case).problem
+
+    return problem
+
+
+@pytest.fixture(scope="session")
+def seiqrdp_by_scipy():
+    """Q, R and D by day, from the paper's equations written out here."""
+    import numpy as np
+    from scipy.integrate import solve_ivp
+
+    def solve(p, population, first, days, mobility=lambda t: 1.0):
+        def slopes(t, y):
+            s, e, i, q = y[:4]
+            infected = p["beta"] * mobility(t) * s * i / population
+            cure = p["lambda0"] * (1 - np.exp(-p["lambda1"] * t))
+            death = p["kappa0"] * np.exp(-p["kappa1"] * t)
+            found = p["delta"] * i
+            ill = p["gamma"] * e
+            return [
+                -infected - p["alpha"] * s,
+                infected - ill,
+                ill - found,
+                found - (cure + death) * q,
+                cure * q,
+                death * q,
+            ]
+
+        confirmed = sum(first)
+        start = [population - 3 * confirmed, confirmed, confirmed, *first]
+        return solve_ivp(slopes, (0, days - 1), start, "DOP853", np.arange(days), rtol=1e-11, atol=1e-9).y[3:]
+
+    return solve

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from psoseir.api.campaign import run_study
+from psoseir.report import campaign
 from psoseir.report.result import Result
 from psoseir.study.settings import gather
 
@@ -69,8 +70,12 @@ def perform(
 
 def failures(result: Result) -> list[str]:
     """A line for each region or model that has no result."""
-    failed = [member for member in result.summary.get("members", ()) if member["failure"]]
-    return [f"No result for {member['region'] or member['model']}: {member['failure']}" for member in failed]
+    members = result.summary.get("members")
+    return (
+        [f"No result for {label}: {reason}" for label, reason in campaign.failures(members).rows]
+        if members
+        else []
+    )
 
 
 def _announced(result: Result) -> Result:

@@ -2,12 +2,10 @@
 
 import io
 import os
-import signal
 import sys
-import threading
 from collections.abc import Sequence
-from types import FrameType
 
+from psoseir.api.interrupts import interruptible
 from psoseir.cli.commands import run_command, tell
 from psoseir.cli.options import parse
 from psoseir.errors import InputError, RunError
@@ -17,11 +15,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """0; 1 if sound input could not be run to its end; 2 for a fault in the input; 130 when interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    main_thread = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, _terminate) if main_thread else None
     try:
-        status = run_command(*parse(sys.argv[1:] if arguments is None else arguments))
-        sys.stdout.flush()
+        with interruptible():
+            status = run_command(*parse(sys.argv[1:] if arguments is None else arguments))
+            sys.stdout.flush()
     except (InputError, RunError) as error:
         tell(f"Error: {error}")
         return 2 if isinstance(error, InputError) else 1
@@ -34,11 +31,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as when piped into head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
     return status
-
-
-def _terminate(number: int, frame: FrameType | None) -> None:
-    raise KeyboardInterrupt  # this is how a scheduler ends a job

@@ -25,7 +25,7 @@ _COMMANDS = {
     "download": ("fetch published data into the cache", "NAME", "dpc, jhu or google"),
 }
 # Each option's flag, the setting that it serves, its value's name, and its help.
-_OPTIONS = {
+_OPTIONS: dict[str, list[tuple[str, str, str | None, str]]] = {
     "data": [
         ("region", "region", "NAME", "a region, or all; may be repeated"),
         ("population", "population", "N", "default: the source's own"),

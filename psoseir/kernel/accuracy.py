@@ -107,7 +107,7 @@ def adaptive_states(
 
 
 def checked(integrator: Integrator, values: NDArray[np.float64], last: int) -> tuple[Integrator, float]:
-    """The integrator with enough steps for these values, and its error, which is NaN if there is no telling."""
+    """The integrator with enough steps for these values, and its error, or NaN if there is no telling."""
     exact = adaptive_states(integrator.system, integrator.timeline, values, last)
     if not np.isfinite(exact).all():
         return integrator, np.nan

@@ -50,7 +50,7 @@ class Integrator:
         return replace(routine, whole=whole, residuals=residuals + extra)
 
     def observing(self, series: str, day: int, value: float, weight: float) -> Routine:
-        """The exact kernel with one more observation, on a day after the data on which `curves` has a value."""
+        """The exact kernel with one more observation, on a later day on which `curves` has a value."""
         routine = self._tables_through(day)
         numbers = routine.numbers.copy()
         constants = len(self.program(exact=True).constants)

@@ -1,6 +1,7 @@
 """Every loss as a sum of squared residuals, so that one search serves them all."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -27,7 +28,7 @@ class Target:
 
     def boundaries(self, last: int) -> NDArray[np.bool_]:
         """The days, through `last`, on which one period ends and the next begins."""
-        ends = np.flatnonzero(self.weights)
+        ends = np.flatnonzero(self.weights).tolist()
         if self.period == 1 and (self.spans is None or (self.spans[ends] == 1).all()):
             return np.ones(last + 1, bool)
         marks = np.zeros(max(last + 1, len(self.values)), bool)
@@ -83,7 +84,7 @@ def saturation(form: str, series: str, target: Target) -> tuple[dict[tuple[str, 
     if form == "poisson":
         return {}, float(2 * np.sum(gammaln(y + 1) + y - xlogy(y, y)))
 
-    def saturated(x: NDArray[np.float64]) -> NDArray[np.float64]:
+    def saturated(x: Any) -> Any:
         k = np.exp(np.interp(x, [-1, 1], np.log(DISPERSION)))[:, None]
         ways = gammaln(y + k) - gammaln(k) - gammaln(y + 1)
         return -2 * np.sum(ways - k * np.log1p(y / k) + xlogy(y, y / (y + k)), axis=1)

@@ -24,7 +24,8 @@ def check_keys(table: Collection[str], known: Collection[str], place: str, what:
 def check_name(name: object, place: str) -> str:
     if not isinstance(name, str) or not re.fullmatch(NAME, name) or len(name) > 40:
         raise InputError(
-            f'{place}: "{name}" cannot be a name. Use up to 40 letters, digits and underscores, a letter first.'
+            f'{place}: "{name}" cannot be a name. Use up to 40 letters, digits and underscores, '
+            "a letter first."
         )
     if name == "N":
         raise InputError(f'{place}: "N" is the population. Leave it out, and give --population.')

@@ -66,11 +66,20 @@ def compile_source(source: str, form: str) -> Compiled:
             try:
                 function = _imported(source, folder)
             except OSError:
-                with TemporaryDirectory(prefix="psoseir-") as temporary:
-                    _compiled[source, form] = _compile(_imported(source, Path(temporary)), form, None)
+                _compiled[source, form] = _uncached(source, form)
             else:
                 _compiled[source, form] = _compile(function, form, folder)
         return _compiled[source, form]
+
+
+def assembly(source: str, form: str) -> str:
+    """Of a generated module's kernel, compiled afresh: cached code keeps none."""
+    return _uncached(source, form).code._library.get_asm_str()
+
+
+def _uncached(source: str, form: str) -> Compiled:
+    with TemporaryDirectory(prefix="psoseir-") as temporary:
+        return _compile(_imported(source, Path(temporary)), form, None)
 
 
 @cache
@@ -101,17 +110,17 @@ def _imported(source: str, folder: Path) -> Callable[..., int]:
 
 def _compile(function: Callable[..., int], form: str, folder: Path | None) -> Compiled:
     signature = types.int64(*(_TYPES[letter] for letter in form))
-    before = numba.config.CACHE_DIR
+    before = processor.config.CACHE_DIR
     with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
         if folder:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
-                numba.config.CACHE_DIR = str(folder)
+                processor.config.CACHE_DIR = str(folder)
                 return Compiled(numba.cfunc(signature, cache=True, **OPTIONS)(function), form)
             except Exception:  # a cache that is read-only, full or damaged; any other fault recurs below
                 with suppress(OSError):
                     for index in folder.glob("*/*.nbi"):
                         index.unlink()
             finally:
-                numba.config.CACHE_DIR = before
+                processor.config.CACHE_DIR = before
         return Compiled(numba.cfunc(signature, **OPTIONS)(function), form)

@@ -11,12 +11,14 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import lower_builtin, models, register_model
 
 from psoseir.native import vectors
 from psoseir.native.processor import DOUBLE_LANES, SINGLE_LANES, X86
 from psoseir.native.vectors import Vector, broadcast
 
+intrinsic: Callable[..., Any] = _intrinsic  # callers leave out an intrinsic's first argument
 Typed = tuple[Any, Callable[..., Any]]  # an intrinsic's signature, and the function that emits it
 
 
@@ -110,7 +112,7 @@ def load(context: Any, pointer: Any, index: Any) -> Typed:
     lanes = Lanes(pointer.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(builder, *arguments, lanes.vector), align=4)
+        return builder.load(_address(builder, arguments[0], arguments[1], lanes.vector), align=4)
 
     return lanes(pointer, types.int64), emit
 
@@ -120,7 +122,7 @@ def store(context: Any, pointer: Any, index: Any, value: Any) -> Typed:
     lanes = Lanes(pointer.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _address(builder, *arguments[:2], lanes.vector), align=4)
+        builder.store(arguments[2], _address(builder, arguments[0], arguments[1], lanes.vector), align=4)
         return context.get_dummy_value()
 
     return types.none(pointer, types.int64, lanes), emit

@@ -37,12 +37,10 @@ class Routine:
 
     kernel: Compiled
     whole: NDArray[np.int64]
-    numbers: NDArray[np.floating]
+    numbers: NDArray  # in the kernel's precision
     residuals: int  # how many there are
 
-    def __call__(
-        self, points: NDArray[np.floating], mode: int = COSTS, rows: int = 0
-    ) -> NDArray[np.floating]:
+    def __call__(self, points: NDArray[np.floating], mode: int = COSTS, rows: int = 0) -> NDArray:
         """`out` for points given a row each, with `rows` rows after the first."""
         count, dtype = len(points), self.numbers.dtype
         stride = padded(count, dtype)

@@ -1,4 +1,4 @@
-"""Bounded Levenberg-Marquardt, compiled. An iteration is two batch calls: the Jacobian, and 16 steps to try."""
+"""Bounded Levenberg-Marquardt, compiled. An iteration is two batch calls: the Jacobian, and 16 steps."""
 
 from typing import Any
 

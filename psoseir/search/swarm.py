@@ -11,6 +11,7 @@ from psoseir.native.routine import aligned, padded
 from psoseir.search.objective import Array, Found, Objective
 
 STALLED = 1e-6  # a speed, in the unit cube
+_EVERY = 3  # iterations, of which the last is differential
 
 
 def fly(
@@ -21,11 +22,11 @@ def fly(
     *,
     start: Array | None = None,
     published: bool = False,
-    every: int = 3,
 ) -> Found:
     """One trial, of particles × iterations evaluations. The first particle may be given a `start`.
 
-    Unless `published`, every third move is along the difference between two particles' best points.
+    Departure, unless `published`: every third move is along the difference between two particles' best
+    points. The published rule moves each coordinate by itself, and so crawls along a slanting valley.
     """
     dimensions, stride = objective.dimensions, padded(particles, np.float32)
     values = aligned((len(objective.values), stride), np.float32)
@@ -42,7 +43,7 @@ def fly(
     best = positions[:, 0].copy()
     history = np.empty(iterations, np.float32)
     plan = np.array(
-        [dimensions, particles, stride, iterations, 0 if published else every, *objective.free], np.int64
+        [dimensions, particles, stride, iterations, 0 if published else _EVERY, *objective.free], np.int64
     )
     state = rng.integers(1, 2**32, 4 * SINGLE_LANES, np.uint32)
     fast = objective.fast

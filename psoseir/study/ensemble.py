@@ -66,7 +66,8 @@ class Ensemble:
             ensemble = Ensemble(finer, ensemble.points, refined)
         if error > TOLERANCE:
             raise InputError(
-                f"{problem.model.name} is too stiff at its best fit: even {problem.steps:,} steps a day leave an error "
+                f"{problem.model.name} is too stiff at its best fit: "
+                f"even {problem.steps:,} steps a day leave an error "
                 f"of {error:.2g} of a curve's peak. Lower the bounds of its fastest rates."
             )
         return ensemble, error

@@ -34,8 +34,10 @@ def first_day(model: Model, values: Mapping[str, float], place: str) -> tuple[Mo
             missing = next(name for name in _needs(model, compartment, ways[0]) if name not in values)
             hint = suggestion(missing, [*values, *model.parameters, *model.compartments])
             raise InputError(
-                f'{ways[0].formulas[0].place}: "{missing}" has no value on the first day of {place}, and is no name '
-                f"in the model. {hint if hint.startswith('Did') else f'Name its column with --column {missing}=HEADER.'}"
+                f'{ways[0].formulas[0].place}: "{missing}" has no value on the first day of {place}, '
+                "and is no name "
+                "in the model. "
+                f"{hint if hint.startswith('Did') else f'Name its column with --column {missing}=HEADER.'}"
             )
         if way.value:
             formulas[compartment] = way.value

@@ -132,6 +132,14 @@ def describe(case: Case, problem: Problem) -> dict[str, Any]:
         "data_hash": case.data_hash,
         "model": {"name": problem.model.name, "description": problem.model.description},
         "knots": [window.label(knot) for knot in problem.knots],
+        # With this, a saved fit can be continued without its data.
+        "timeline": {
+            "data": dict(problem.timeline.data),
+            "covariates": {
+                name: {key: np.asarray(value).tolist() for key, value in vars(each).items()}
+                for name, each in problem.timeline.covariates.items()
+            },
+        },
         "fixed": {each.name: each.guess for each in problem.parameters if not each.fitted},
         "bounds": {each.name: [each.lower, each.upper] for each in problem.fitted},
     }
@@ -153,7 +161,8 @@ def _scores(problem: Problem, found: Found) -> dict[str, Any]:
 
 
 def _best_fit(problem: Problem, best: Found) -> dict[str, Any]:
-    scores, series = _scores(problem, best), {}
+    scores = _scores(problem, best)
+    series: dict[str, dict[str, Any]] = {}
     for name, errors in problem.errors(best.point).items():
         reported = problem.targets[name].values[problem.targets[name].weights > 0]
         rmse, size = float(np.sqrt(np.mean(errors**2))), float(np.sqrt(np.mean(reported**2)))
@@ -206,12 +215,14 @@ def _of_method(
     warnings = []
     if problem.steps > plan.problem.steps:
         warnings.append(
-            f"The best fit has fast rates, so the step was shortened from {plan.problem.steps} to {problem.steps} a day "
+            f"The best fit has fast rates, so the step was shortened from {plan.problem.steps} to "
+            f"{problem.steps} a day "
             "to agree with an adaptive solver. All figures use the shorter step."
         )
     if np.isnan(error):
         warnings.append(
-            "The adaptive solver failed on the best fit, so its curves are unchecked. Look for a rate that jumps or explodes."
+            "The adaptive solver failed on the best fit, so its curves are unchecked. "
+            "Look for a rate that jumps or explodes."
         )
     if region and not region.profiles:
         warnings.append(

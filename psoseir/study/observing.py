@@ -38,7 +38,8 @@ def observe(model: Model, window: Window, *, new_counts: bool) -> Observed:
             used &= spans <= np.arange(len(values))  # the whole period must lie in the window
         if new_counts and (negative := np.flatnonzero(used & (values < 0))).size:
             warnings.append(
-                f"A likelihood cannot score a negative count, so {name} is left out on {len(negative)} of the days, "
+                "A likelihood cannot score a negative count, "
+                f"so {name} is left out on {len(negative)} of the days, "
                 f"first on {window.label(negative[0])}."
             )
             used[negative] = False

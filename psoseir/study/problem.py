@@ -123,7 +123,7 @@ class Problem:
         """Pooled over all series, whatever the loss. Infinite where it is not finite."""
         points = np.atleast_2d(points)
         weights = LOSSES["nrmse"].weighted(
-            {name: replace(each, weights=(each.weights > 0) * 1.0) for name, each in self.targets.items()}
+            {name: replace(each, weights=np.sign(each.weights)) for name, each in self.targets.items()}
         )
         weight = max(target.weights.max() for target in weights.values())
         with np.errstate(all="ignore"):
@@ -186,7 +186,8 @@ def build_problem(model: Model, window: Window, loss: Loss, knots: Sequence[int]
         if name not in window.first_values
     ]:
         warnings.append(
-            f"The first day has no count of {' or '.join(late)}, so the model starts without it. Try a later --start."
+            f"The first day has no count of {' or '.join(late)}, so the model starts without it. "
+            "Try a later --start."
         )
     return replace(
         problem, steps=steps_for(system, problem.timeline, problem.parameters), warnings=tuple(warnings)
@@ -199,19 +200,22 @@ def check_fittable(problem: Problem) -> None:
         raise InputError(f"{model.name} has no parameter to fit. Give one bounds, or use psoseir simulate.")
     if fitted > MOST_PARAMETERS:
         raise InputError(
-            f"These knots give {fitted:,} parameters, and the limit is {MOST_PARAMETERS}. Use a longer --interval."
+            f"These knots give {fitted:,} parameters, and the limit is {MOST_PARAMETERS}. "
+            "Use a longer --interval."
         )
     days = int(np.any([target.weights for target in problem.targets.values()], axis=0).sum())
     needed = max(-(-(fitted + 1) // len(problem.targets)) + 1, 4)  # the first day only starts the model
     if days < needed or problem.count <= fitted:
         advice = "Use a longer --interval." if problem.knots else "Give more days, or fix some parameters."
         raise InputError(
-            f"{window.place} has {days} usable day{'s' * (days != 1)} from {window.label(0)}, and this model needs at least "
+            f"{window.place} has {days} usable day{'s' * (days != 1)} from {window.label(0)}, "
+            "and this model needs at least "
             f"{max(needed, days + 1)} to fit its {fitted} parameters. {advice}"
         )
     first = problem.integrator.states(problem.objective.values, 0)[0]
     if first[0] < 0:
         raise InputError(
-            f"{model.name} starts with {first[1:].sum():,.0f} people outside {model.compartments[0]}, more than the population "
+            f"{model.name} starts with {first[1:].sum():,.0f} people outside {model.compartments[0]}, "
+            "more than the population "
             f"of {window.population:,.0f}. Check --population, or start earlier."
         )

@@ -120,6 +120,8 @@ class Settings:
         for key in ("region", "model"):
             if len(run.get(key, ())) == 1:
                 run[key] = run[key][0]
+        if isinstance(self.population, float) and self.population.is_integer():
+            run["population"] = int(self.population)
         if run["knots"] is not None:
             run["knots"] = list(run["knots"])
         return {key: value for key, value in run.items() if value is not None and value not in ((), {})}

@@ -48,21 +48,28 @@ def best_of(problem: Problem, search: Search, seed: int, trials: int) -> Found:
 
 
 def stage(problem: Problem, point: Array, interval: int, evaluations: int, rng: np.random.Generator) -> Found:
-    """Search one interval on the data through its end, then refine it together with the one before."""
+    """Search one interval on the data through its end, and refine it.
+
+    What is still hidden at a knot, such as the exposed, shows only in the next interval. So the swarm also
+    reopens the interval before, and refining the two before, unless the model fits each interval alone.
+    """
     last = (*problem.knots, problem.window.last)[interval]
     whole, shorten = _balanced(problem), problem.integrator.shortened
     objective = replace(whole, fast=shorten(whole.fast, last), exact=shorten(whole.exact, last))
-    intervals = np.array([-1 if each.interval is None else each.interval for each in problem.fitted])
+    scalar = np.array([each.interval is None for each in problem.fitted])
+    age = interval - np.array([each.interval or 0 for each in problem.fitted])
+    joint = problem.model.fitting.joint
+    searched = np.flatnonzero((age >= 0) & (age <= joint))
+    refined = np.flatnonzero(((age >= 0) & (age <= 2 * joint)) | (scalar & joint))
     point, spent = point.copy(), 0
-    if (new := np.flatnonzero(intervals == interval if interval else intervals <= 0)).size:
+    if searched.size:
         particles = 32 if evaluations < 3000 else 64
-        found = fly(objective.part(point, new), rng, particles, max(evaluations // particles, 3))
-        point[new], spent = found.point, found.evaluations
-    if (
-        recent := np.flatnonzero((intervals < 0) | ((intervals >= interval - 1) & (intervals <= interval)))
-    ).size:
-        found = refine(objective.part(point, recent), point[recent], 15, 1e-3)
-        point[recent], spent = found.point, spent + found.evaluations
+        iterations = max(evaluations // particles, 3)
+        found = fly(objective.part(point, searched), rng, particles, iterations, start=point[searched])
+        point[searched], spent = found.point, found.evaluations
+    if refined.size:
+        found = refine(objective.part(point, refined), point[refined], 15, 1e-3)
+        point[refined], spent = found.point, spent + found.evaluations
     return Found(point, np.nan, spent)
 
 
@@ -78,7 +85,7 @@ def _by_interval(problem: Problem, search: Search, rng: np.random.Generator) -> 
 
 @lru_cache(maxsize=4)
 def _balanced(problem: Problem) -> Objective:
-    """Squares weighted by 1 / √count, so that a quiet stretch still steers the state that a wave grows from."""
+    """Squares weighted by 1 / √count, so that a quiet stretch still steers the start of the next wave."""
     if problem.loss.form != "squares":
         return problem.objective
     targets = {}

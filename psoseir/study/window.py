@@ -65,7 +65,8 @@ class Window:
             if values is None:
                 advice = suggestion(column, self.observations.series)
                 raise InputError(
-                    f'{model.name} takes {name} from the column "{column}", which {self.place} lacks. {advice}'
+                    f'{model.name} takes {name} from the column "{column}", which {self.place} lacks. '
+                    f"{advice}"
                 )
             known = np.flatnonzero(~np.isnan(values))
             found[name] = Interpolated(known + float(self.observations.first - self.first), values[known])
@@ -80,7 +81,8 @@ class Window:
         coefficients = np.polyfit(days, factors[days], 2) if len(days) >= 3 else np.zeros(1)
         if coefficients[-1] <= 0 or days[0] > self.last / 2:
             raise InputError(
-                f"The mobility data cover {len(days)} of the days from {self.label(0)} to {self.label(self.last)}, "
+                f"The mobility data cover {len(days)} of the days from {self.label(0)} to "
+                f"{self.label(self.last)}, "
                 "and give no level for the first. Choose other days, or leave out --mobility."
             )
         return Trend(tuple(coefficients / coefficients[-1]), int(days[-1]))
