@@ -20,6 +20,7 @@ _HEADER = ("Forecasts", "Relative WIS", "On logs", "50% held", "95% held", "Bias
 def account(findings: Findings) -> Account:
     summary, forecast = findings.summary, findings.tables["forecast"]
     dates = forecast["reference_date"]
+    span = f"{plural(dates.nunique(), 'date')}, {day(dates.min())} to {day(dates.max())}"
     tables = [scores_table("Scores", summary["scores"], note=SCORES_NOTE)]
     if "members" in summary:
         tables += member_tables(findings)
@@ -29,7 +30,7 @@ def account(findings: Findings) -> Account:
         )
     return Account(
         title=f"{subject(summary)}: backtest",
-        subtitle=f"Forecasts from {plural(dates.nunique(), 'date')}, {day(dates.min())} to {day(dates.max())}, {scope(summary)}.",
+        subtitle=f"Forecasts from {span}, {scope(summary)}.",
         statements=[*verdicts(summary["scores"]), *unfinished(summary)],
         tables=tables,
     )

@@ -23,12 +23,12 @@ def charts(findings: Findings) -> list[Chart]:
     found = []
     if "members" not in findings.summary:
         caption = (
-            "Forecasts from some of the dates, over what was then reported. A band may leave the panel at the top. "
-            "forecast.csv has every date."
+            "Forecasts from some of the dates, over what was then reported. "
+            "A band may leave the panel at the top. forecast.csv has every date."
         )
         found.append(Chart("backtest", "Past forecasts", caption, partial(_past_forecasts, findings)))
     if findings.summary["scores"]:
-        caption = "The share of outcomes inside each central interval. Below the diagonal, intervals were too narrow."
+        caption = "The share of outcomes inside each interval. Below the diagonal, it was too narrow."
         found.append(Chart("calibration", "Calibration", caption, partial(_calibration, findings)))
     return found
 

@@ -21,6 +21,7 @@ _SUMS = "New counts are sums over the 7 days that end on the date."
 def account(findings: Findings) -> Account:
     summary, forecast = findings.summary, findings.tables["forecast"]
     first, last = (day(each) for each in forecast["reference_date"].agg(["min", "max"]))
+    dates = first if first == last else f"the last days of data, {first} to {last}"
     record = scores_table(
         f"Track record over the last {summary['track_weeks']} weeks", summary["scores"], note=SCORES_NOTE
     )
@@ -34,9 +35,9 @@ def account(findings: Findings) -> Account:
         statements.append("The data are too short for a track record.")
     return Account(
         title=f"{subject(summary)}: forecast",
-        subtitle=f"From {first if first == last else f'the last days of data, {first} to {last}'}, {scope(summary)}.",
+        subtitle=f"From {dates}, {scope(summary)}.",
         statements=[
-            "The intervals are for the counts that will be reported, and are sized by this method's earlier errors.",
+            "The intervals are for the counts that will be reported, sized by this method's earlier errors.",
             *statements,
             *unfinished(summary),
         ],

@@ -11,7 +11,7 @@ from psoseir.findings import Findings
 from psoseir.report.account import Chart
 from psoseir.report.forecast import by_level
 from psoseir.report.scales import day_axis, positions
-from psoseir.report.sheet import BEST, GUIDE, INK, PALE_BLUE, SKY, Sheet
+from psoseir.report.sheet import BLUE, GUIDE, INK, PALE_BLUE, SKY, Sheet
 from psoseir.report.wording import series_title, subject
 
 _BANDS = ((0.025, 0.975, PALE_BLUE, "95% interval"), (0.25, 0.75, SKY, "50% interval"))
@@ -23,8 +23,8 @@ def charts(findings: Findings) -> list[Chart]:
     if "members" in findings.summary:
         return []
     caption = (
-        "The bands are prediction intervals for the counts that will be reported, as wide as this method's earlier "
-        "errors on the same series call for."
+        "The bands are prediction intervals for the counts that will be reported, as wide as this "
+        "method's earlier errors on the same series call for."
     )
     return [Chart("forecast", "Forecast", caption, partial(_fans, findings))]
 
@@ -59,7 +59,8 @@ def draw_fan(axes: Axes, fan: pd.DataFrame, observed: pd.DataFrame) -> None:
     axes.plot(
         at,
         np.append(start["value"], fan[0.5]),
-        **BEST | {"linewidth": 1.1},
+        color=BLUE,
+        linewidth=1.1,
         marker="o" * (len(at) == 1),
         label="Median",
     )

@@ -35,7 +35,8 @@ class Backtest(Rolling):
         span = f"{known.place}, which run from {known.label(start)} to {known.label(end)}"
         if not len(inside):
             raise InputError(
-                f"No date to forecast from is within the data of {span}. Change --first or --last, or give more days."
+                f"No date to forecast from is within the data of {span}. "
+                "Change --first or --last, or give more days."
             )
         warnings = [
             f"{len(wanted) - len(inside):,} of the dates are left out: they are outside the data of {span}."
@@ -56,12 +57,13 @@ class Backtest(Rolling):
                 if not issued:
                     raise
                 warnings.append(
-                    f"{len(failed):,} of the {len(plan.origins):,} dates have no forecast. The last of them: {error}"
+                    f"{len(failed):,} of the {len(plan.origins):,} dates have no forecast. "
+                    f"The last of them: {error}"
                 )
         if short := {each.origin for each in issued if each.errors < ENOUGH}:
             warnings.append(
-                f"On {len(short):,} of the {len(origins):,} dates the history was short, with fewer than {ENOUGH} earlier "
-                "errors, so the intervals were widened."
+                f"On {len(short):,} of the {len(origins):,} dates the history was short, with fewer "
+                f"than {ENOUGH} earlier errors, so the intervals were widened."
             )
         tables = {
             "forecast": forecast_table(issued, known),

@@ -1,60 +1,76 @@
-"""The default central forecast."""
+"""The default central forecast: a geometric mean of small models that differ in how far back they look.
 
-from dataclasses import replace
-from functools import cache
-from importlib import resources
+Every series continues its own growth. Active cases and deaths also follow from the confirmed cases.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from psoseir.data import Observations
-from psoseir.errors import InputError
-from psoseir.kernel import losses
-from psoseir.model.reading import read_model
 from psoseir.search.objective import Array
-from psoseir.study.forecasting.known import Known, on_days
-from psoseir.study.forecasting.searching import best_point
+from psoseir.study.forecasting.known import Known
+from psoseir.study.forecasting.members import Recent, course, spread
 from psoseir.study.forecasting.targets import Target
-from psoseir.study.loss import loss_named
-from psoseir.study.problem import Problem, build_problem
-from psoseir.study.window import Window
+
+_CASES = Target("new_confirmed")
+_CROWDED = 0.003  # of the population, confirmed in a week; fewer cases slow an epidemic less
+_YEAR = 365
+_LAG = 4  # days by which a weekly sum trails the daily count, rounded up
+# Days fitted, the half-life of their weights, and for deaths the mean delay from confirmation.
+_COURSES = {"active": ((14, 7, None), (28, 7, None)), "new_deaths": ((56, 4, 16), (56, 8, 22))}
+_OWN_SHARE = 0.2  # of the mean, for a series' own growth where it also follows from the cases
 
 
 def ensemble_centres(known: Known, weeks: int) -> dict[Target, Array]:
-    return {target: _spread(known, target, weeks) for target in known.targets}
+    ahead, cases = 7 * weeks, None
+    recent = dict(_continuable(known, ahead))
+    paths = {target: _own_growth(target, series) for target, series in recent.items()}
+    if _CASES in recent:
+        cases = _daily(recent[_CASES], paths[_CASES]) * _CASES.unit(known.observations)
+    centres = {}
+    for target, series in recent.items():
+        path, unit = paths[target], target.unit(known.observations)
+        if cases is not None and target.name in _COURSES and cases[-ahead - 29 : -ahead].any():
+            following = [course(series, cases / unit, *each) for each in _COURSES[target.name]]
+            path = _mean([path[: series.ahead + 1], _mean(following)], [_OWN_SHARE, 1 - _OWN_SHARE])
+        centres[target] = unit * path[series.ahead - ahead + 7 : series.ahead + 1 : 7]
+    return centres
 
 
-def _spread(known: Known, target: Target, weeks: int) -> Array:
-    unit = target.unit(known.observations)
-    values = known.cleaned[target].values / unit
-    days = np.arange(-28, 7 * weeks + 1)
-    counts = on_days(values, len(values) - 1 + days)
-    if np.isfinite(counts).sum() < 3:
-        raise InputError(f"{known.place} has too few counts.")
-    columns = {
-        "count": counts,
-        "weeks_before": np.maximum(-days, 0) / 7,
-        "days_after": np.maximum(days, 0.0),
-        "contacts": np.ones(len(days)),
-        "typical": np.full(len(days), np.nanmean(counts) + 0.1),
-    }
-    weights = np.isfinite(counts) * 0.5 ** (-days / 14)
-    problem = replace(
-        _template("spread", str(known.case.settings.loss)),
-        window=_window(columns),
-        targets={"count": losses.Target(counts, weights)},
+def _continuable(known: Known, ahead: int) -> Iterator[tuple[Target, Recent]]:
+    """The targets with counts that are a week or more apart."""
+    observations = known.observations
+    for target, cleaned in known.cleaned.items():
+        counts = cleaned.values / target.unit(observations)
+        if observations.period > 1:  # between reports, a weekly sum is only an interpolation
+            counts = np.where(np.isnan(observations.series[target.name]), np.nan, counts)
+        days = np.flatnonzero(np.isfinite(counts))
+        if len(days) and days[-1] - days[0] >= 7:
+            silent = int(len(counts) - 1 - days[-1])
+            yield target, Recent(known, counts[: days[-1] + 1], silent + ahead, target.name == "active")
+
+
+def _own_growth(target: Target, series: Recent) -> Array:
+    """It slows as counts near their highest of the past year."""
+    highest = crowded = np.nanmax(series.counts[-_YEAR:]) + 1
+    if target == _CASES:
+        series = Recent(series.known, series.counts, series.ahead + _LAG, stock=False)
+        crowded = max(highest, _CROWDED * (series.known.case.population or 0))
+    return _mean(
+        [
+            spread(series, 1, crowded, trend=False),
+            spread(series, 3, highest, trend=False),
+            spread(series, 4, crowded, trend=True),
+        ]
     )
-    point = best_point(problem.objective, known.case.settings, known.origin, 0)
-    path = problem.integrator.curves(problem.objective.rows(point))["count"][0]
-    last = np.flatnonzero(weights)[-1]
-    return ((path[35::7] + 1) * (counts[last] + 1) / (path[last] + 1) - 1) * unit
 
 
-def _window(columns: dict[str, Array]) -> Window:
-    return Window(Observations("", None, None, 0, False, columns, {}, 1), 0, 1.0)
+def _daily(series: Recent, path: Array) -> Array:
+    """Cases by day through the horizon: a seventh of the sum over the week around it."""
+    sums = np.append(series.counts[:-1], path)
+    known = np.flatnonzero(np.isfinite(sums))
+    return np.interp(np.arange(len(sums) - _LAG) + 3.5, known, sums[known]) / 7
 
 
-@cache
-def _template(name: str, loss: str) -> Problem:
-    model = read_model(resources.files(__package__).joinpath(f"{name}.toml").read_text("utf-8"), name)
-    window = _window(dict.fromkeys(("count", "typical", *model.covariates), np.ones(2)))
-    return replace(build_problem(model, window, loss_named(loss)), steps=1)
+def _mean(paths: list[Array], weights: list[float] | None = None) -> Array:
+    return np.expm1(np.average(np.log1p(np.maximum(paths, 0)), axis=0, weights=weights))

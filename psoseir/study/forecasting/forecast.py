@@ -26,7 +26,7 @@ class Forecast(Rolling):
     def conclude(self, plan: Schedule, parts: Sequence[Part]) -> Findings:
         known, issued = Known(plan.case, plan.end), self.issued(plan, parts)
         latest = [each for each in issued if each.origin == plan.end]
-        record = [each for each in issued if each.target in known.targets]
+        record = [each for each in issued if each.target in [last.target for last in latest]]
         tables = {
             "forecast": forecast_table(latest, known),
             "scores": scores_table(record, known),
@@ -44,10 +44,15 @@ def _warnings(known: Known, latest: Sequence[Issued]) -> Iterator[str]:
     observations, since = known.observations, known.origin - _RECENT
     yield from (each.text for each in observations.notices if each.last is None or each.last >= since)
     if short := [each for each in latest if each.errors < ENOUGH]:
+        names, fewest = ", ".join(each.target.name for each in short), min(each.errors for each in short)
         yield (
-            f"The history is short: the intervals of {', '.join(each.target.name for each in short)} rest on as few "
-            f"as {min(each.errors for each in short)} earlier errors, not the {ENOUGH} that they need, so they are widened."
+            f"The history is short, so the intervals of {names} are widened. Each week ahead needs {ENOUGH} "
+            f"earlier errors, and the furthest has {fewest}."
         )
+    issued = [each.target for each in latest]
+    for target in known.expected:
+        if target not in issued:
+            yield f"There is no forecast of {target.name}, which has too few recent counts."
     for target, cleaned in known.cleaned.items():
         if days := [str(known.label(day)) for day in cleaned.replaced + observations.first if day >= since]:
             yield (

@@ -20,7 +20,7 @@ _POWER = 0.2  # of the Box-Cox transform; on logs, a heavy upper tail explodes
 _FREEDOM = 4  # of the t distribution, whose mean absolute value is then exactly 1
 _HALF_LIFE = 16  # weeks
 _OTHER_HORIZONS = 0.5  # the weight of their errors
-_PRIOR_WEIGHT = 4  # the typical error counts as this many of the series' own
+_PRIOR_WEIGHT = 8  # the typical error counts as this many of the series' own
 _OUTLIER = 8  # an error counts as at most this many times the median one, or the typical one
 _WIDEST = 1.6  # the factor with no history at all
 
@@ -31,18 +31,18 @@ class _Typical:
 
     trend: float
     trend_growth: float  # the power of h
-    count: float  # the variance of a count, over its mean
+    count: float  # the relative variance of a count of 1; reports cluster, so it falls only as the root
     count_growth: float
 
     def error(self, centre: Values) -> Values:
         ahead = np.arange(1, centre.shape[-1] + 1)
-        counting = self.count * ahead**self.count_growth / (centre + 1)
+        counting = self.count * ahead**self.count_growth / np.sqrt(centre + 1)
         return np.sqrt((self.trend * ahead**self.trend_growth) ** 2 + counting)
 
 
-_DEATHS = _Typical(0.15, 0.6, 1.5, 0.5)
-_ACTIVE = _Typical(0.10, 0.85, 10, 1)
-_OTHER = _Typical(0.15, 0.85, 10, 1)
+_DEATHS = _Typical(0.06, 0.7, 0.45, 0.5)
+_ACTIVE = _Typical(0.06, 0.9, 1.2, 1)
+_OTHER = _Typical(0.10, 0.9, 1.7, 1)
 
 
 def forecast_quantiles(target: Target, centre: Values, past: Values, outcomes: Values) -> tuple[Values, int]:

@@ -76,7 +76,7 @@ def scores_table(issued: Sequence[Issued], known: Known) -> pd.DataFrame:
     )
     scores = pd.DataFrame(score_each(quantiles, baseline, outcomes[scored])).assign(
         location=known.location,
-        target=[issued[each].target.name for each in which],
+        target=[issued[each].target.name for each in which.tolist()],
         horizon=week + 1,
         forecasts=1,
     )

@@ -53,9 +53,17 @@ class Known:
     def targets(self) -> tuple[Target, ...]:
         """Those that are still reported, and that the model, if there is one, can tell."""
         present = [name for name in self.observations.series if Target(name).is_current(self.observations)]
+        return self._chosen(present)
+
+    @property
+    def expected(self) -> tuple[Target, ...]:
+        """Those that would be forecast if no series had stopped."""
+        return self._chosen(list(self.observations.series))
+
+    def _chosen(self, present: list[str]) -> tuple[Target, ...]:
         if model := self.case.model:
             told = [name for name in present if Target(name).told_by(model.observe)]
-            return choose_targets(told, [name for name in model.observe if name != "new_recovered"])
+            return choose_targets(told, model.observe)
         return choose_targets(present, self.case.settings.column)
 
     @cached_property

@@ -28,7 +28,7 @@ def model_centres(known: Known, weeks: int) -> dict[Target, Array]:
     assert model
     start = _recent_start(known, model) if case.start is None else case.start
     problem = design(replace(case, start=start, end=known.origin)).problem
-    point = best_point(problem.objective, case.settings, known.origin, 0, staged=problem)
+    point = best_point(problem, known)
     now = known.origin - problem.window.first
     curves = _curves(problem, point, now + 7 * weeks)
     centres = {}
@@ -42,8 +42,8 @@ def model_centres(known: Known, weeks: int) -> dict[Target, Array]:
             centres[target] = (on_days(path, now + 7 * np.arange(1, weeks + 1)) + unit) * ratio - unit
     if not np.isfinite(list(centres.values())).all():
         raise InputError(
-            f"{model.name}, fitted to {known.place} up to {known.label(known.origin)}, gives counts that are not "
-            "finite. Narrow its bounds, or shorten --horizon."
+            f"{model.name}, fitted to {known.place} up to {known.label(known.origin)}, gives counts "
+            "that are not finite. Narrow its bounds, or shorten --horizon."
         )
     return centres
 

@@ -51,8 +51,8 @@ def centres_at(case: Case, origin: int) -> dict[str, Values]:
     centres = (model_centres if case.model else ensemble_centres)(known, weeks)
     if not centres:
         raise InputError(
-            f"{known.place} has no whole week of recent counts up to {known.label(origin)}, so there is nothing to "
-            "forecast. Give more days."
+            f"{known.place} has too few recent counts up to {known.label(origin)} to forecast from. "
+            "A level needs two counts that are a week or more apart, and new counts need two whole weeks."
         )
     return {target.name: np.clip(centre, 0, known.ceiling(target)) for target, centre in centres.items()}
 

@@ -1,23 +1,19 @@
 """The search for one fit at one date. Its random numbers depend on the seed and that date alone."""
 
-from psoseir.search.objective import Array, Found, Objective
+from psoseir.search.objective import Array
 from psoseir.search.refining import refine
-from psoseir.search.swarm import fly
+from psoseir.study.forecasting.known import Known
 from psoseir.study.problem import Problem
-from psoseir.study.settings import Settings
 from psoseir.study.trials import TRIAL, Search, explore, stream
 
 
-def best_point(
-    objective: Objective, settings: Settings, origin: int, member: int, staged: Problem | None = None
-) -> Array:
+def best_point(problem: Problem, known: Known) -> Array:
+    settings = known.case.settings
     assert settings.trials and settings.particles and settings.iterations
-    found: list[Found] = []
-    for trial in range(settings.trials):
-        rng = stream(settings.seed, TRIAL, origin % 2**32, member, trial)
-        if staged:
-            each = explore(staged, Search("hpso", settings.particles, settings.iterations), rng)
-        else:
-            each = fly(objective, rng, settings.particles, settings.iterations)
-        found.append(refine(objective, each.point) if not staged or staged.model.fitting.joint else each)
+    search, day = Search("hpso", settings.particles, settings.iterations), known.origin % 2**32
+    found = [
+        explore(problem, search, stream(settings.seed, TRIAL, day, each)) for each in range(settings.trials)
+    ]
+    if problem.model.fitting.joint:
+        found = [refine(problem.objective, each.point) for each in found]
     return min(found, key=lambda each: each.cost).point

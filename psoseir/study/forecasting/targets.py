@@ -68,7 +68,7 @@ def weekly_sums(days: NDArray[np.int64], spans: NDArray[np.int64], counts: Value
 
 
 def choose_targets(present: Collection[str], named: Collection[str]) -> tuple[Target, ...]:
-    """The usual three, as far as they are present, and those `named`; else every series but totals."""
-    usual = [name for name in USUAL if name in present]
-    others = [name for name in present if name not in TOTALS and (name in named or not usual)]
-    return tuple(map(Target, dict.fromkeys([*usual, *others])))
+    """The usual three and those `named`, as far as they are present; else every series. Never a total."""
+    possible = [name for name in present if name not in TOTALS]
+    chosen = [name for name in dict.fromkeys([*USUAL, *named]) if name in possible]
+    return tuple(map(Target, chosen or possible))
