@@ -14,7 +14,7 @@ from psoseir.report.fit import band_meaning
 from psoseir.report.parameter_figures import parameter_charts
 from psoseir.report.scales import day_axis, log_axis, number_axis, positions
 from psoseir.report.sheet import BAND, BEST, BLUE, GREY, GUIDE, INK, OBSERVED, PALE_GREY, RIVAL, Sheet
-from psoseir.report.wording import per_period, percent, series_title, subject
+from psoseir.report.wording import per_period, percent, series_order, series_title, subject
 
 _MOST_RATES = 12
 
@@ -22,11 +22,13 @@ _MOST_RATES = 12
 def charts(findings: Findings) -> list[Chart]:
     summary = findings.summary
     band = f"The band spans {band_meaning(summary)}. It is not a prediction interval."
+    cut = " A band or a rival curve that runs far above the best fit is cut off; curves.csv has all of it."
+    ahead = "Past the end of the data, the curves show what the model does if nothing else changes. "
     found = [
         Chart(
             "fit",
             "Data and fit",
-            f"Past the end of the data, the curves show what the model does if nothing else changes. {band}",
+            (ahead if summary["horizon"] else "") + band + cut,
             partial(_fit, findings),
         )
     ]
@@ -34,18 +36,27 @@ def charts(findings: Findings) -> list[Chart]:
     rates.sort(key=lambda name: name != "Rt")
     if rates:
         rest = f" The first {_MOST_RATES} are shown; curves.csv has all." if len(rates) > _MOST_RATES else ""
-        title = "Rt and rates over time" if "Rt" in rates else "Rates over time"
-        found.append(Chart("rates", title, band + rest, partial(_rates, findings, rates[:_MOST_RATES])))
+        title = "Rates" if "Rt" not in rates else "Rt and rates" if len(rates) > 1 else "Rt"
+        found.append(
+            Chart(
+                "rates",
+                f"{title} over time",
+                band + cut + rest,
+                partial(_rates, findings, rates[:_MOST_RATES]),
+            )
+        )
     found += parameter_charts(findings)
     if len(findings.tables.get("convergence", ())):
         caption = "The lowest loss that each trial had found by each iteration, before any refining."
+        if (shown := findings.tables["convergence"]["trial"].nunique()) < summary["swarm"]["trials"]:
+            caption += f" The first {shown} trials are shown."
         found.append(Chart("convergence", "Convergence", caption, partial(_convergence, findings)))
     return found
 
 
 def _fit(findings: Findings) -> Figure:
     summary, curves = findings.summary, findings.tables["curves"]
-    names = summary["roles"]["observed"]
+    names = series_order(summary["roles"]["observed"])
     columns = _columns(findings, len(names))
     height = 2.8 if len(names) == 1 else 2.1 if len(names) == columns else 1.5
     sheet = Sheet(subject(summary), columns=columns, panel_height=height)
@@ -58,8 +69,9 @@ def _fit(findings: Findings) -> Figure:
             series_title(name), y=f"People{unit}" if units_differ or index % columns == 0 else ""
         )
         size = 3 if curve["observed"].count() * columns < 80 else 2.2 if len(curve) * columns < 400 else 1.5
-        axes.plot(positions(curve["date"]), curve["observed"], **OBSERVED, markersize=size, label="Reported")
-        _draw_curve(axes, curve, findings, columns)
+        axes.plot(
+            positions(curve["date"]), curve["observed"], **OBSERVED, ms=size, clip_on=False, label="Reported"
+        )
         trials = probable[probable["series"] == name]
         axes.plot(
             *_joined(positions(trials["date"]), trials["value"].to_numpy(), trials["trial"].to_numpy()),
@@ -69,10 +81,10 @@ def _fit(findings: Findings) -> Figure:
             zorder=3,
             label="Probable trials",
         )
-        # A poor rival or a runaway edge of the band may leave the panel, so that the data stay readable.
-        top = _largest(curve["observed"], curve["best"])
-        others = min(_largest(curve["least_squares"], trials["value"]), 1.5 * top)
-        top = max(top, others, min(_largest(curve["high"]), 3 * top))
+        _draw_curve(axes, curve, findings, columns)
+        top = _top(
+            _largest(curve["observed"], curve["best"]), curve["high"], curve["least_squares"], trials["value"]
+        )
         axes.set_ylim(min(0, -1.05 * _largest(-curve["observed"], -curve["best"])), 1.05 * top or 1)
     return sheet.finish()
 
@@ -81,14 +93,16 @@ def _rates(findings: Findings, names: list[str]) -> Figure:
     curves = findings.tables["curves"]
     columns = _columns(findings, len(names))
     height = 2.2 if len(names) == 1 else 1.4 if columns > 1 else 1.0
-    sheet = Sheet(f"{subject(findings.summary)} (rates are per day)", columns=columns, panel_height=height)
+    unit = " (rates are per day)" if findings.summary["roles"]["rates"] else ""
+    sheet = Sheet(subject(findings.summary) + unit, columns=columns, panel_height=height)
+    end = positions([findings.summary["end"]])[0]
     for name in names:
         curve = curves[curves["series"] == name]
         axes = sheet.panel(name)
         _draw_curve(axes, curve, findings, columns)
-        top = _largest(curve["best"], curve["high"])
-        top = max(top, min(_largest(curve["least_squares"]), 2 * top))
-        bottom = min(0, -1.05 * _largest(-curve["best"], -curve["low"]))
+        fitted = curve[positions(curve["date"]) <= end]
+        top = _top(_largest(curve["best"], fitted["high"]), curve["high"], curve["least_squares"])
+        bottom = -1.05 * _top(_largest(-curve["best"], -fitted["low"]), -curve["low"])
         if name == "Rt":
             axes.axhline(1, color=GREY, linewidth=0.6, zorder=2)
             top = max(top, 1.1)
@@ -97,6 +111,12 @@ def _rates(findings: Findings, names: list[str]) -> Figure:
         else:
             axes.set_ylim(bottom, 1.08 * top or 1)
     return sheet.finish()
+
+
+def _top(needed: float, *others: pd.Series) -> float:
+    """Room for what is needed and for the other curves. One that runs away leaves the panel instead."""
+    heights = map(_largest, others)
+    return max(needed, *(height if height <= 2.5 * needed else 1.4 * needed for height in heights))
 
 
 def _columns(findings: Findings, panels: int) -> int:
@@ -151,8 +171,10 @@ def _convergence(findings: Findings) -> Figure:
     # The first iterations can be worse by many powers of ten, and would flatten the rest.
     shown = losses[np.isfinite(losses)]
     low, high = min(levels), max(*levels, np.quantile(shown, 0.98) if len(shown) else levels[0])
+    low = min(low, np.min(shown, initial=low))
+    high = max(high, low + 0.05 * abs(low))
     if low > 0 and high > 3 * low:
-        log_axis(axes.yaxis, low / (high / low) ** 0.04, high * 1.1, 6)
+        log_axis(axes.yaxis, low / max((high / low) ** 0.04, 1.2), high * 1.1, 7)
     elif high > low:
         axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     return sheet.finish()

@@ -1,12 +1,13 @@
 """A result folder: its files made from findings, written safely, and read back."""
 
 import errno
+import gc
 import json
 import math
 import os
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -38,7 +39,8 @@ def render(findings: Findings) -> dict[str, bytes]:
     from psoseir.report.png import as_png
 
     run = tomli_w.dumps(_without_nulls(_plain(findings.run)))
-    figures = [(chart, as_png(chart.draw())) for chart in charts_of(findings)]
+    with _collector_paused():
+        figures = [(chart, as_png(chart.draw())) for chart in charts_of(findings)]
     files = {
         **{f"{name}.csv": to_csv(table) for name, table in findings.tables.items()},
         **{f"{chart.name}.png": png for chart, png in figures},
@@ -119,6 +121,20 @@ def read(folder: str | os.PathLike[str]) -> Findings:
         _parsed(folder, "run.toml", lambda content: tomllib.loads(content.decode())),
         {name: _parsed(folder, name, bytes.decode) for name in inputs},
     )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A figure is tens of thousands of objects. Those that outlive a collection bring on a full one, which
+    walks all of numba and pandas: a fifth of the time that drawing takes.
+    """
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def _summary_json(findings: Findings) -> bytes:

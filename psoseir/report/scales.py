@@ -15,7 +15,9 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 def number_axis(axis: Axis, ticks: int = 5, *, whole: bool = False) -> None:
     """Round numbers with thousands separators, and no offset or power of ten set apart."""
-    axis.set_major_locator(_VisibleTicks(ticks, steps=[1, 2, 5, 10], integer=whole))
+    steps = [1, 2, 5, 10] if whole or ticks < 4 else [1, 2, 2.5, 5, 10]
+    fewest = 2 if whole or ticks < 4 else 3
+    axis.set_major_locator(_VisibleTicks(ticks, steps=steps, integer=whole, min_n_ticks=fewest))
     axis.set_major_formatter(_tick_label)
 
 
@@ -57,7 +59,8 @@ def day_axis(axes: Axes, days: ArrayLike, ticks: int = 4) -> None:
     labels = [
         ("" if monthly else f"{mark.day} ")
         + _MONTHS[mark.month - 1]
-        + (f"\n{mark.year}" if index == 0 or mark.year != marks[index - 1].year else "")
+        + "\n"  # on every label, or their first lines would not be level
+        + (str(mark.year) if index == 0 or mark.year != marks[index - 1].year else "")
         for index, mark in enumerate(marks)
     ]
     axes.xaxis.set_major_locator(ticker.FixedLocator(dates.date2num(marks)))

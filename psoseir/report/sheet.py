@@ -9,9 +9,11 @@ from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from psoseir.report.panel import Panel
 from psoseir.report.png import as_png
 from psoseir.report.scales import number_axis
 from psoseir.report.wording import printable
@@ -33,6 +35,7 @@ _FONT = "DejaVu Sans"  # ships with matplotlib, so figures are the same everywhe
 _POINTS = 7.5
 _CHARACTER = 0.066  # inches: a digit, and a little more than the average letter
 _LINE = 0.135
+_GAP = 0.17  # between a panel and the labels of the next
 
 
 class _NotebookFigure(Figure):
@@ -53,7 +56,7 @@ class Sheet:
 
     def panel(self, title: str = "", *, x: str = "", y: str = "") -> Axes:
         """The next panel, with these labels and plain numbers on both axes."""
-        axes = self._figure.add_axes((0, 0, 1, 1), facecolor="white")
+        axes = self._figure.add_axes(Panel(self._figure, (0, 0, 1, 1), facecolor="white"))
         axes.set_title(title, loc="left", y=1, pad=4, fontsize=_POINTS + 1)
         axes.set_xlabel(x, fontsize=_POINTS)
         axes.set_ylabel(y, fontsize=_POINTS)
@@ -74,7 +77,8 @@ class Sheet:
         below = [_room_below(axes) for axes in panels]
         above = 0.26 if any(axes.get_title("left") for axes in panels) else 0.1
         margins = [max(left[column::columns]) for column in range(columns)]
-        width = max(0.5, (_WIDTH - sum(margins)) / columns - 0.17)
+        right = max(_room_on_right(axes) for axes in panels[columns - 1 :: columns])
+        width = max(0.5, (_WIDTH - sum(margins) - right + _GAP) / columns - _GAP)
         pitch = above + self._panel_height + max(below)
         # A title that the font cannot write is better left to the caption.
         heading = 0.28 if self._title and _writable(self._title) else 0.03
@@ -85,7 +89,7 @@ class Sheet:
             figure.text(0.01, 1 - 0.07 / height, title, va="top", fontsize=_POINTS + 2, fontweight="bold")
         for index, axes in enumerate(panels):
             row, column = divmod(index, columns)
-            x = sum(margins[: column + 1]) + column * (width + 0.17)
+            x = sum(margins[: column + 1]) + column * (width + _GAP)
             y = height - heading - row * pitch - above - self._panel_height
             axes.set_position((x / _WIDTH, y / height, width / _WIDTH, self._panel_height / height))
             axes.xaxis.set_label_coords(0.5, (_LINE + 0.05 - below[index]) / self._panel_height)
@@ -131,17 +135,27 @@ def name_rows(axes: Axes, names: list[str]) -> None:
     axes.set_ylim(len(names) - 0.4, -0.6)
 
 
+def _tick_labels(axis: Axis) -> list[str]:
+    """Without building the ticks."""
+    low, high = sorted(axis.get_view_interval())
+    ticks, slack = axis.get_majorticklocs(), 1e-9 * (high - low)
+    labels = axis.get_major_formatter().format_ticks(list(ticks))
+    return [text for at, text in zip(ticks, labels, strict=True) if low - slack <= at <= high + slack]
+
+
+def _room_on_right(axes: Axes) -> float:
+    """The last tick may stand at the very end, with half of its label beyond."""
+    last = "".join(_tick_labels(axes.xaxis)[-1:])
+    return max(_GAP, 0.05 + _CHARACTER * max(map(len, last.split("\n"))) / 2)
+
+
 def _room_on_left(axes: Axes) -> float:
-    low, high = sorted(axes.get_ylim())
-    ticks = axes.yaxis.get_majorticklocs()
-    labels = axes.yaxis.get_major_formatter().format_ticks(list(ticks))
-    longest = max((len(text) for at, text in zip(ticks, labels, strict=True) if low <= at <= high), default=0)
+    longest = max(map(len, _tick_labels(axes.yaxis)), default=0)
     return 0.14 + _CHARACTER * longest + (_LINE + 0.03 if axes.get_ylabel() else 0)
 
 
 def _room_below(axes: Axes) -> float:
-    labels = axes.xaxis.get_major_formatter().format_ticks(list(axes.xaxis.get_majorticklocs()))
-    lines = 1 + max((label.count("\n") for label in labels), default=0)
+    lines = 1 + max((label.count("\n") for label in _tick_labels(axes.xaxis)), default=0)
     return 0.1 + _LINE * lines + (_LINE + 0.02 if axes.get_xlabel() else 0)
 
 

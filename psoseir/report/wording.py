@@ -7,7 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+Summary = Mapping[str, Any]
+
 MISSING = "-"
+_LIKELIHOODS = ("poisson", "negative-binomial")
 # Control characters, lone surrogates and line separators; and the marks that reverse the text after them.
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -29,6 +32,17 @@ def count(value: float | None) -> str:
 
 def percent(share: float | None) -> str:
     return MISSING if share is None or not math.isfinite(share) else f"{number(100 * share, 3)}%"
+
+
+def loss_text(summary: Summary, value: float | None) -> str:
+    """Likelihoods are compared by their differences, so their decimals matter at any size."""
+    if summary["loss"]["name"] in _LIKELIHOODS and value is not None and abs(value) < 1e12:
+        return f"{value:,.2f}"
+    return number(value)
+
+
+def span(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
 
 
 def day(value: Any) -> str:
@@ -73,9 +87,21 @@ def printable(text: str) -> str:
     )
 
 
-def subject(summary: Mapping[str, Any]) -> str:
+def subject(summary: Summary) -> str:
     """What was studied: the region, or else the source without its folders."""
+    if summary["source"] == "example" and not summary.get("region"):
+        return "Synthetic example"
     return str(summary.get("region") or str(summary["source"]).replace("\\", "/").rpartition("/")[2])
+
+
+def searcher(summary: Summary) -> str:
+    return "swarm" if "pso" in summary["swarm"]["optimizer"] else "search"
+
+
+def series_order(names: Iterable[str]) -> list[str]:
+    """In the order in which people pass through them, and then any others."""
+    ranks = {"active": 0, "confirmed": 1, "recovered": 2, "deaths": 3}
+    return sorted(names, key=lambda name: ranks.get(name.removeprefix("new_"), len(ranks)))
 
 
 def series_label(name: str) -> str:
@@ -95,7 +121,7 @@ def series_title(name: str) -> str:
     return label.capitalize() if label != name or name in ("recovered", "deaths") else name
 
 
-def per_period(name: str, summary: Mapping[str, Any]) -> str:
+def per_period(name: str, summary: Summary) -> str:
     """ " per day" or the like for a series of new counts, and nothing for any other."""
     if not (name.startswith("new_") or name in summary.get("roles", {}).get("per_period", ())):
         return ""

@@ -1,6 +1,9 @@
+from importlib import resources
+
 import pandas as pd
 import pytest
 
+from psoseir.api.verbs import perform
 from psoseir.findings import FORMAT, Findings
 from psoseir.report.folder import folder_names
 
@@ -45,3 +48,24 @@ def campaign_of():
         return Findings(summary, {"overview": pd.DataFrame(rows)}, {"source": "cases.csv", "region": regions})
 
     return campaign
+
+
+@pytest.fixture(scope="session")
+def fitted():
+    """Makes the findings of a small fit, of the synthetic example unless another source is given."""
+
+    def fit(source="example", **settings):
+        small = {"trials": 4, "iterations": 60, "jobs": 1, "quiet": True}
+        return perform("fit", source, small | settings)[0]._findings
+
+    return fit
+
+
+@pytest.fixture(scope="session")
+def example(fitted):
+    return fitted()
+
+
+@pytest.fixture(scope="session")
+def example_table():
+    return pd.read_csv(resources.files("psoseir.data") / "example.csv", comment="#")
