@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from psoseir.api.meter import Meter
-from psoseir.api.schedule import Schedule
+from psoseir.api.pipeline import Pipeline
 from psoseir.api.shelf import Shelf, open_shelf
 from psoseir.errors import InputError, RunError
 from psoseir.execution import Runner
@@ -79,19 +79,19 @@ class _Campaign:
             meter.say("Submitting workers to Slurm. Work begins when the first leaves the queue.")
         meter.show("Preparing" if settings.cluster is None else "Waiting for workers")
         with Runner(settings.jobs, settings.cluster) as runner:
-            schedule = Schedule(self._study, cases, self._shelf, runner)
-            for step, (name, outcome) in enumerate(schedule.run()):
+            pipeline = Pipeline(self._study, cases, self._shelf, runner)
+            for step, (name, outcome) in enumerate(pipeline.run()):
                 if isinstance(outcome, Findings):
                     self._keep(name, outcome)
                 elif outcome is not None:
                     self._errors[name] = outcome
-                if step == 0 and schedule.found and not self._roster.several:
-                    self._say_found(schedule.found, schedule.parts, self._study.unit)
-                meter.show(f"{self._count(schedule)}, {plural(runner.workers, 'worker')}", schedule.share)
+                if step == 0 and pipeline.found and not self._roster.several:
+                    self._say_found(pipeline.found, pipeline.parts, self._study.unit)
+                meter.show(f"{self._count(pipeline)}, {plural(runner.workers, 'worker')}", pipeline.share)
 
-    def _count(self, schedule: Schedule) -> str:
+    def _count(self, pipeline: Pipeline) -> str:
         if not self._roster.several:
-            return f"{schedule.parts - schedule.unfinished:,} of {schedule.parts:,} {self._study.unit}"
+            return f"{pipeline.parts - pipeline.unfinished:,} of {pipeline.parts:,} {self._study.unit}"
         failed = f", {len(self._errors):,} failed" if self._errors else ""
         return f"{len(self._results):,} of {len(self._members):,} results{failed}"
 

@@ -46,7 +46,7 @@ class _Pace:
         return self.seconds / self.count if self.count else guess
 
 
-class Schedule:
+class Pipeline:
     def __init__(self, study: Study, cases: Mapping[str, Case], shelf: Shelf, runner: Runner) -> None:
         self._study, self._cases, self._shelf, self._runner = study, cases, shelf, runner
         self._unplanned = deque(cases)
