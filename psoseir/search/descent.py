@@ -1,15 +1,49 @@
-"""The deterministic fit: scipy's bounded trust-region least squares, in the parameters' own units."""
+"""Least squares as a search of its own: from one guess, and from many starts."""
 
 import numpy as np
 
 from psoseir.native.routine import RESIDUALS
 from psoseir.search.objective import Array, Found, Objective
+from psoseir.search.refining import refine
 
 _HUGE = 1e50  # stands for a residual that is not finite
+_MOST_STEPS, _ROUGH_STEPS = 400, 30
+_FINE_SHARE = 0.2  # of a budget, kept for the last descent
+_SCREENED = 192  # random points, the best of which is a start
 
 
-def least_squares(objective: Objective, start: Array, steps: int = 400) -> Found:
-    """Each Jacobian is one batch call."""
+def step_price(objective: Objective) -> int:
+    """The evaluations that one iteration of refining takes."""
+    return refine(objective, np.full(objective.dimensions, 0.5), 1).evaluations
+
+
+def least_squares(objective: Objective, guess: Array, budget: int = 10**9) -> Found:
+    """The better of two descents, one in the parameters' own units and one on the scale of the search.
+
+    Either can stall where the other does not, and the worse would flatter the swarm.
+    """
+    plain = _trust_region(objective, guess, min(budget // 2 // (objective.dimensions + 2), _MOST_STEPS))
+    steps = min((budget - plain.evaluations) // step_price(objective), _MOST_STEPS)
+    scaled = refine(objective, guess, max(steps, 1), 1e-7)
+    best = scaled if scaled.cost < (1 - 1e-6) * plain.cost else plain
+    return Found(best.point, best.cost, plain.evaluations + scaled.evaluations)
+
+
+def multi_start(objective: Objective, rng: np.random.Generator, budget: int, guess: Array) -> Found:
+    """Rough descents from the guess and then from random starts, and a fine one from the best of them."""
+    price, rough = step_price(objective), int((1 - _FINE_SHARE) * budget)
+    best = refine(objective, guess, int(np.clip(rough // price, 1, _ROUGH_STEPS)), 1e-3)
+    spent = best.evaluations
+    while (steps := min((rough - spent - _SCREENED) // price, _ROUGH_STEPS)) > 0:
+        points = rng.random((_SCREENED, objective.dimensions))
+        found = refine(objective, points[objective.costs(points, exact=False).argmin()], steps, 1e-3)
+        best, spent = min(best, found, key=lambda each: each.cost), spent + _SCREENED + found.evaluations
+    best = refine(objective, best.point, max((budget - spent) // price, 1), 1e-7)
+    return Found(best.point, best.cost, spent + best.evaluations)
+
+
+def _trust_region(objective: Objective, start: Array, steps: int) -> Found:
+    """scipy's bounded trust region. Each Jacobian is one batch call."""
     from scipy import optimize
 
     box, exact = objective.box, objective.exact
@@ -30,7 +64,7 @@ def least_squares(objective: Objective, start: Array, steps: int = 400) -> Found
         return (found[:, :-1] - found[:, -1:]) / nudges
 
     point = start
-    if np.isfinite(objective.costs(start)[0]):
+    if steps and np.isfinite(objective.costs(start)[0]):
         with np.errstate(all="ignore"):
             result = optimize.least_squares(
                 lambda values: residuals(values[None])[:, 0],

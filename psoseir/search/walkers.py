@@ -1,33 +1,43 @@
 """Sample the points whose cost is within a threshold."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from psoseir.search.objective import Array, Objective
 
-_WALKERS = 256
-_SNAPSHOTS, _MOVES = 4, 60  # as many moves again, twice over, come before the first snapshot
+_HALF = 128  # of the walkers
+_MOVES = 45  # between snapshots
+_DISCARDED, _KEPT = 2, 4  # snapshots
 
 
-def walk(objective: Objective, starts: Array, threshold: float, rng: np.random.Generator) -> Array:
-    """Points spread evenly over the region that `starts` lie in.
+def walk(objective: Objective, starts: Sequence[Array], threshold: float, rng: np.random.Generator) -> Array:
+    """Points spread evenly over the region. Each group of `starts`, all inside it, gets as many walkers.
 
     A move is a multiple of the difference between two other walkers (ter Braak 2006), so that steps take
     on the region's own shape. Halves take turns, which keeps the moves reversible.
     """
-    half = _WALKERS // 2
-    walkers = np.resize(rng.permutation(starts), (_WALKERS, objective.dimensions)).reshape(2, half, -1)
-    walkers = walkers[:, rng.permutation(half)]
+
+    def move(walkers: Array, steps: Array) -> None:
+        tried = walkers + steps
+        boxed = np.flatnonzero(((tried >= 0) & (tried <= 1)).all(axis=1))
+        taken = boxed[objective.costs(tried[boxed]) <= threshold]
+        walkers[taken] = tried[taken]
+
+    shape = (2 * _HALF, objective.dimensions)
+    groups = [np.resize(rng.permutation(group), shape) for group in starts]
+    walkers = rng.permutation(np.vstack(groups))[: 2 * _HALF]
+    for power in range(2, 10):  # walkers that coincide would never part
+        steps = 10.0**-power * rng.standard_normal(shape)
+        move(walkers, np.abs(1 - np.abs(1 - walkers - steps)) - walkers)  # reflected by the bounds
+    halves = walkers[:_HALF], walkers[_HALF:]
     longest = np.log(2.4 / np.sqrt(2 * objective.dimensions))
     snapshots = []
-    for _ in range(_SNAPSHOTS + 2):
-        pairs = rng.integers(half, size=(_MOVES, 2, 2, half))
-        lengths = np.exp(longest - 4 * rng.random((_MOVES, 2, half, 1)) ** 2)
-        for move in range(_MOVES):
-            for side in range(2):
-                one, other = walkers[1 - side][pairs[move, side]]
-                tried = walkers[side] + lengths[move, side] * (one - other)
-                taken = ((tried >= 0) & (tried <= 1)).all(axis=1)
-                taken[taken] = objective.costs(tried[taken]) <= threshold
-                walkers[side][taken] = tried[taken]
-        snapshots.append(walkers.reshape(_WALKERS, -1).copy())
-    return np.vstack(snapshots[2:])
+    for _ in range(_DISCARDED + _KEPT):
+        pairs = rng.integers(_HALF, size=(2 * _MOVES, 2, _HALF))
+        lengths = np.exp(longest - 4 * rng.random((2 * _MOVES, _HALF, 1)) ** 2)
+        for turn in range(2 * _MOVES):
+            one, other = halves[1 - turn % 2][pairs[turn]]
+            move(halves[turn % 2], lengths[turn] * (one - other))
+        snapshots.append(walkers.copy())
+    return np.vstack(snapshots[_DISCARDED:])

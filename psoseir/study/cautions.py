@@ -6,63 +6,65 @@ from typing import Any
 import numpy as np
 
 from psoseir.data.headers import TOTALS
+from psoseir.kernel.losses import dispersion
 from psoseir.search.objective import Array
-from psoseir.study.curves import Curves
+from psoseir.study.curves import Curves, curves_at
 from psoseir.study.identifiability import on_bound
 from psoseir.study.problem import Problem
 
-_POOR = 0.3  # the relative error of a series' weekly course
-_FEW = 200  # below this many, a series' course is mostly chance
+# Relative errors of a weekly course. New counts are harder to follow than a level, such as active cases.
+_POOR_COUNTS, _POOR_LEVEL = 0.3, 0.2
+_ALLOWANCE = 3.0  # times the squared error that noise alone is expected to give
+_FEW = 200  # below this many people, a series' course is mostly chance
 _WILD_RT = 30  # measles reaches about 18
+_OVERDISPERSED = 2.0  # deviance for each degree of freedom
 
 
 def cautions(
     problem: Problem, best: Array, curves: Curves, verdicts: Mapping[str, Mapping[str, Any]]
 ) -> Iterator[str]:
-    yield from _poor_fit(problem, curves)
-    if bound := [
-        f"{name} ({side})" for name, unit in zip(problem.names, best, strict=True) if (side := on_bound(unit))
-    ]:
-        one = len(bound) == 1
+    yield from poor_fit(problem, best)
+    yield from _on_bounds(problem, best)
+    yield from _overdispersed(problem, best)
+    if (
+        "Rt" in curves.best
+        and (most := np.nanmax(curves.best["Rt"][: problem.window.last + 1], initial=0)) > _WILD_RT
+    ):
         yield (
-            f"{_listed(bound)} ended on {'its bound' if one else 'their bounds'}, so the data do not determine "
-            f"{'it' if one else 'them'}: the bound does. Change one with --bounds, or fix it with --fix."
-        )
-    if "Rt" in curves.best and (most := np.nanmax(curves.best["Rt"], initial=0)) > _WILD_RT:
-        yield (
-            f"Rt reaches {most:,.0f}, which is not credible: the data do not determine it, however close the fit. "
-            "Fix the rates that are known from elsewhere, with --fix."
+            f"Rt reaches {most:,.0f}, which is not credible: the data do not determine it, however close the "
+            "fit. Fix the rates that are known from elsewhere, with --fix."
         )
     if "active" in problem.model.observe and "active" not in problem.window.series:
         loose = [name for name, each in verdicts.items() if each["verdict"] != "determined"]
         yield (
-            f"The data have no active count, so only {' and '.join(problem.targets)} {'is' if len(problem.targets) == 1 else 'are'} fitted. "
-            f"The fit cannot determine how many are still ill or have recovered{f', nor {_listed(loose)}' if loose else ''}."
+            f"The data have no active count, so the fit rests on {_listed(list(problem.targets))} alone. It "
+            "cannot determine how many are still ill or have recovered"
+            f"{f', nor {_listed(loose)}' if loose else ''}."
         )
     floor = -1e-6 * max(np.nanmax(curves.best[name], initial=1) for name in problem.targets)
     if negative := [name for name in problem.system.compartments if not (curves.best[name] >= floor).all()]:
-        yield f"{_listed(negative)} turns negative or undefined in the best fit. Check the flows out of it, and floor a falling rate with max(..., 0)."
+        yield (
+            f"The best fit has a negative or undefined {_listed(negative)}. Check the flows out of it, and "
+            "floor a falling rate with max(..., 0)."
+        )
+    elif curves.cut_short:
+        yield (
+            f"In {curves.cut_short:,} of the band's fits a rate grows too fast to follow, and the band "
+            "leaves them out from then on. Narrow the bounds of that rate, or use a shorter --horizon."
+        )
 
 
-def _listed(names: list[str]) -> str:
-    return ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:6])} and {len(names) - 6} more"
-
-
-def _poor_fit(problem: Problem, curves: Curves) -> Iterator[str]:
-    errors, sizes = {}, {}
+def poor_fit(problem: Problem, best: Array) -> Iterator[str]:
+    curves, poor, sizes = curves_at(problem, best, problem.window.last), {}, {}
     for name, target in problem.targets.items():
         days = np.flatnonzero(target.weights)
-        sizes[name] = np.abs(target.values[days]).max()
-        reported, fitted = (
-            _course(name, days, values[days]) for values in (target.values, curves.best[name])
-        )
-        if (
-            len(reported)
-            and np.abs(reported).max() > 0
-            and (sizes[name] >= _FEW or target.values[days].sum() >= 10 * _FEW)
-        ):
-            errors[name] = np.linalg.norm(fitted - reported) / np.linalg.norm(reported)
-    if not (poor := {name: error for name, error in errors.items() if error > _POOR}):
+        reported = target.values[days]
+        sizes[name] = np.abs(reported).max()
+        if (sizes[name] if target.spans is None else reported.sum()) >= _FEW:
+            error = course_error(days, reported, curves[name][0, days], total=name in TOTALS)
+            if error > (_POOR_LEVEL if target.spans is None and name not in TOTALS else _POOR_COUNTS):
+                poor[name] = error
+    if not poor:
         return
     if problem.loss.name == "nrmse" and max(map(sizes.__getitem__, poor)) < 0.1 * max(sizes.values()):
         advice = "Pooled NRMSE gives a small series little weight: try --loss series-nrmse."
@@ -70,16 +72,56 @@ def _poor_fit(problem: Problem, curves: Curves) -> Iterator[str]:
         advice = "Try a shorter --interval, and look for jumps in the reporting."
     else:
         advice = "If the data hold several waves or changes in reporting, try --model waves."
-    misses = ", ".join(f"{name} by {error:.0%}" for name, error in poor.items())
-    yield f"The fit is poor: it misses the weekly course of {misses}. {advice}"
+    misses = [f"{name.replace('_', ' ')} by {error:.0%}" for name, error in poor.items()]
+    yield f"The fit is poor: it misses the weekly course of {_listed(misses)}. {advice}"
 
 
-def _course(name: str, days: np.ndarray, values: Array) -> Array:
-    """A total's growth over each week, or another series' mean: the noise of single days is no misfit."""
-    later = np.searchsorted(days, days + min(7, max((days[-1] - days[0]) // 5, 1)))
-    earlier = np.flatnonzero(later < len(days))
-    later = later[earlier]
-    if name in TOTALS:
-        return values[later] - values[earlier]
-    sums = np.append(0, np.cumsum(values))
-    return (sums[later] - sums[earlier]) / (later - earlier)
+def course_error(days: np.ndarray, reported: Array, fitted: Array, *, total: bool) -> float:
+    """The relative error of weekly means, beyond what noise explains. A total counts by its increases.
+
+    Noise is told from misfit by changing from one report to the next (von Neumann's estimate).
+    """
+    errors = fitted - reported
+    if total:
+        errors, reported = np.diff(errors) / np.diff(days), np.diff(reported) / np.diff(days)
+    if len(errors) < 3:
+        return 0.0
+    width = int(np.clip(round(7 / np.median(np.diff(days))), 1, max(len(errors) // 5, 1)))
+    missed, size = (
+        np.mean(np.convolve(each, np.ones(width) / width, "valid") ** 2) for each in (errors, reported)
+    )
+    noise = np.mean(np.diff(errors) ** 2) / 2 / width
+    return float(np.sqrt(max(missed - _ALLOWANCE * noise, 0) / size)) if size else 0.0
+
+
+def _on_bounds(problem: Problem, best: Array) -> Iterator[str]:
+    sides = {name: side for name, unit in zip(problem.names, best, strict=True) if (side := on_bound(unit))}
+    for series in problem.targets:  # a dispersion on its upper bound is Poisson noise, and no fault
+        if sides.get(dispersion(series)) == "upper":
+            del sides[dispersion(series)]
+    if len(sides) == 1:
+        [(name, side)] = sides.items()
+        yield (
+            f"{name} ended on its {side} bound, so the data do not determine it: the bound does. "
+            "Change that with --bounds, or fix the parameter with --fix."
+        )
+    elif sides:
+        yield (
+            f"{_listed(list(sides))} ended on their bounds, so the data do not determine them: the bounds "
+            "do. Change those with --bounds, or fix the parameters with --fix."
+        )
+
+
+def _overdispersed(problem: Problem, best: Array) -> Iterator[str]:
+    if problem.loss.form == "poisson":
+        ratio = problem.objective.costs(best)[0] / (problem.count - len(problem.fitted))
+        if ratio > _OVERDISPERSED:
+            yield (
+                f"The counts vary {ratio:,.1f} times as much around the fit as Poisson counts would, so the "
+                "confidence intervals are too narrow. Use --loss negative-binomial."
+            )
+
+
+def _listed(names: list[str]) -> str:
+    shown = names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

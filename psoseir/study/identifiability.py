@@ -9,7 +9,7 @@ from psoseir.search.objective import Array
 from psoseir.study.problem import Problem
 from psoseir.study.region import Region
 
-_FACTOR = 3.0  # a positive parameter is determined if its range spans less than this
+_FACTOR = 2.0  # a positive parameter is determined if its range spans less than this
 _SHARE = 0.2  # one that may be negative, if its range is less than this share of its bounds
 _EDGE = 1e-4  # of the unit cube
 _TRADE_OFF = 0.8  # a correlation

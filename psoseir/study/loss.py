@@ -1,4 +1,4 @@
-"""The losses that users choose from. A kernel's cost is a sum of squares; a loss is what is reported of it."""
+"""The losses that users choose from. A kernel's cost is a sum of squares; a loss is how it is reported."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -32,11 +32,9 @@ class Loss:
         def weight(values: np.ndarray) -> float:
             if self.name == "series-nrmse":
                 return 1 / (scale(values) * np.sqrt(len(values) * len(used)))
-            return (
-                1.0
-                if self.likelihood
-                else 1 / ((1.0 if self.form == "log" else scale(pooled)) * np.sqrt(len(pooled)))
-            )
+            if self.likelihood:
+                return 1.0
+            return 1 / (np.sqrt(len(pooled)) * (1.0 if self.form == "log" else scale(pooled)))
 
         return {
             name: replace(each, weights=each.weights * weight(used[name])) for name, each in targets.items()
@@ -45,6 +43,12 @@ class Loss:
     def value(self, cost: Any, shift: float) -> Any:
         """`shift` is what a likelihood's cost lacks of −2 log-likelihood."""
         return (cost + shift) / 2 if self.likelihood else np.sqrt(cost)
+
+    def sensitivity(self, count: float, dispersion: float) -> float:
+        """How fast an unweighted residual grows with the log of the model's count, where that is right."""
+        if self.likelihood:
+            return float(np.sqrt(count / (1 + count / dispersion)))
+        return count / (count + 1) if self.form == "log" else count
 
     def threshold(self, cost: float, tolerance: float) -> float:
         """The highest cost that is about as good as `cost`."""

@@ -4,14 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from psoseir.kernel.losses import dispersion
 from psoseir.search.objective import Array, Found
-from psoseir.search.profiles import Level, march, profile
+from psoseir.search.profiles import Level, Path, Profiles
 from psoseir.search.refining import refine
 from psoseir.search.walkers import walk
+from psoseir.study.curves import curves_at
 from psoseir.study.ensemble import Ensemble
 from psoseir.study.problem import Problem
 
 MOST_PROFILED = 120  # parameters; the time grows with about their fourth power
+_MOST_FINE = 24  # parameters; more are traced in longer strides
+_FURTHEST = 7.0  # a series is pulled by up to this power of e
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,132 +33,113 @@ class Region:
 
 def explore_region(ensemble: Ensemble, tolerance: float, horizon: int, rng: np.random.Generator) -> Region:
     """Exploring may turn up a better fit than any trial did. It then becomes the best."""
-    problem, best = ensemble.problem, ensemble.best
     assert ensemble.refined is not None
-    optima = ensemble.refined
-    for _ in range(3):
-        level = Level(best.cost, problem.loss.threshold(best.cost, tolerance))
-        region = _explored(problem, best, optima, level, horizon, rng)
-        met = np.vstack([region.points, *(each.point for found in region.profiles for each in found)])
-        costs = problem.objective.costs(met)
-        if costs.min() >= best.cost:
-            return region
-        best, optima = (
-            refine(problem.objective, met[costs.argmin()], 300, 1e-7),
-            np.vstack([optima, region.extremes]),
-        )
-        if level.lowest - best.cost < 0.05 * (level.threshold - level.lowest):
-            return replace(
-                region, best=best, **_inside(region, problem, problem.loss.threshold(best.cost, tolerance))
-            )
-    return replace(
-        region, best=best, **_inside(region, problem, problem.loss.threshold(best.cost, tolerance))
+    survey = _Survey(ensemble.problem, ensemble.best, tolerance)
+    survey.add(ensemble.refined)
+    survey.trace()
+    # Each optimum and the profiles get walkers, however many points another has.
+    optima = survey.inside(np.vstack([survey.best.point, ensemble.refined]))
+    sample = walk(survey.objective, [optima, survey.known], survey.level.threshold, rng)
+    survey.add(sample)
+    survey.trace()
+    pulled = _stretched(ensemble.problem, np.vstack([survey.ends(), sample[:256]]), survey.level, horizon)
+    survey.add(pulled)
+    survey.trace()
+    return Region(
+        survey.best,
+        survey.level.threshold,
+        survey.inside(sample),
+        np.unique(np.vstack([survey.ends(), survey.inside(pulled)]), axis=0),
+        survey.profiles.stops() if survey.profiles else [],
     )
 
 
-def _inside(region: Region, problem: Problem, threshold: float) -> dict:
-    def kept(points: Array) -> Array:
-        return points[problem.objective.costs(points) <= threshold]
+class _Survey:
+    """The best point so far, the region that it defines, and the points known to lie in that."""
 
-    met = np.vstack([region.extremes, *(each.point for found in region.profiles for each in found)])
-    extremes = np.vstack([kept(region.extremes), _ends(kept(met))])
-    return {"threshold": threshold, "sample": kept(region.sample), "extremes": np.unique(extremes, axis=0)}
+    def __init__(self, problem: Problem, best: Found, tolerance: float) -> None:
+        self.objective, self._loss, self._tolerance = problem.objective, problem.loss, tolerance
+        self.best, self.known = best, best.point[None]
+        self.profiles = None
+        if self.objective.dimensions <= MOST_PROFILED:
+            self.profiles = Profiles(self.objective, best, self.level)
 
+    @property
+    def level(self) -> Level:
+        level = Level(self.best.cost, self._loss.threshold(self.best.cost, self._tolerance))
+        return level if self.objective.dimensions <= _MOST_FINE else replace(level, rise=0.6, close=0.9)
 
-def _ends(points: Array) -> Array:
-    """The lowest and highest point along each coordinate."""
-    return points[np.unique([points.argmin(axis=0), points.argmax(axis=0)])] if len(points) else points
+    def inside(self, points: Array) -> Array:
+        return points[self.objective.costs(points) <= self.level.threshold]
 
+    def add(self, points: Array) -> None:
+        costs = self.objective.costs(points)
+        if len(points) and costs.min() < self.best.cost:
+            self.best = refine(self.objective, points[costs.argmin()], 300, 1e-7)
+            self.known = np.vstack([self.best.point, self.inside(self.known)])
+        self.known = np.vstack([self.known, points[costs <= self.level.threshold]])
 
-def _explored(
-    problem: Problem, best: Found, optima: Array, level: Level, horizon: int, rng: np.random.Generator
-) -> Region:
-    objective = problem.objective
-    profiled = range(objective.dimensions if objective.dimensions <= MOST_PROFILED else 0)
-    profiles = [
-        [best, *profile(objective, best, index, -1, level), *profile(objective, best, index, 1, level)]
-        for index in profiled
-    ]
+    def trace(self) -> None:
+        """A better point lowers the threshold, and the profiles' ends must then be found again."""
+        for _ in range(4 if self.profiles else 0):
+            assert self.profiles
+            level = self.level
+            self.profiles.trace(level, self.known)
+            self.add(np.array([each.point for stops in self.profiles.stops() for each in stops]))
+            if level.lowest - self.best.cost < 1e-3 * level.depth:
+                return
 
-    def known() -> Array:
-        return np.array(
-            [
-                best.point,
-                *(each.point for found in profiles for each in found if each.cost <= level.threshold),
-            ]
-        )
-
-    optima = np.unique(optima[objective.costs(optima) <= level.threshold], axis=0)
-    starts = np.vstack(
-        [
-            np.resize(np.vstack([best.point, optima]), (64, objective.dimensions)),
-            np.resize(rng.permutation(known()), (192, objective.dimensions)),
-        ]
-    )
-    sample = walk(objective, starts, level.threshold, rng)
-    others = np.vstack([optima, sample, known()])
-    for index in profiled:  # a profile follows one valley, and the region may have others
-        for direction in (-1, 1):
-            reach = max(
-                direction * each.point[index] for each in profiles[index] if each.cost <= level.threshold
-            )
-            point = others[np.argmax(direction * others[:, index])]
-            if direction * point[index] > reach + 1e-3:
-                start = Found(point, float(objective.costs(point)[0]), 1)
-                profiles[index] += [start, *profile(objective, start, index, direction, level)]
-    ends = _ends(np.vstack([known(), optima]))
-    stretched = _stretched(problem, np.vstack([ends, sample[:256]]), level, horizon)
-    return Region(best, level.threshold, sample, np.vstack([ends, *stretched]), profiles)
+    def ends(self) -> Array:
+        """The profiles' own, and the lowest and highest known point along each coordinate."""
+        outermost = self.known[np.unique([self.known.argmin(axis=0), self.known.argmax(axis=0)])]
+        return np.vstack([outermost, *(self.profiles.ends(self.level) if self.profiles else ())])
 
 
-def _stretched(problem: Problem, points: Array, level: Level, horizon: int) -> list[Array]:
-    """The points with the lowest and highest value of each series at the horizon.
+def _stretched(problem: Problem, points: Array, level: Level, horizon: int) -> Array:
+    """The points with the lowest and highest value of each series at the horizon, starting from `points`."""
+    found = [points[:0]]
+    curves = curves_at(problem, points, problem.window.last + horizon)
+    for name in problem.targets:
+        days = np.flatnonzero(np.isfinite(curves[name]).any(axis=0))
+        if len(days) and days[-1] > problem.window.last:
+            values = curves[name][:, days[-1]]
+            for sign in (-1, 1):
+                leader = np.nanargmax(sign * values)
+                if values[leader] > 1e-6:
+                    reach = float(np.clip((1 - np.nanmin(values) / np.nanmax(values)) / 4, 1e-9, 0.1))
+                    pull = _Pull(problem, name, int(days[-1]), values[leader], sign, reach)
+                    found.append(pull.furthest(points[leader], level))
+    return np.vstack(found)
 
-    Samples seldom reach a region's corners. So a made-up observation pulls the curve out, until the fit to
-    the real ones is at the threshold.
+
+@dataclass(frozen=True)
+class _Pull:
+    """Samples seldom reach a region's corners. So a made-up observation of a series pulls its curve out, by
+    ever higher powers of e, until the fit to the real ones is at the threshold.
     """
-    last, objective = problem.window.last + horizon, problem.objective
-    found = []
-    for name, curve in problem.integrator.curves(objective.rows(points), last).items():
-        days = np.flatnonzero(np.isfinite(curve).all(axis=0))
-        if name in problem.targets and len(days) and days[-1] > problem.window.last:
-            for direction in (-1, 1):
-                leader = np.argmax(direction * curve[:, days[-1]])
-                found.append(
-                    _pulled(
-                        problem,
-                        name,
-                        int(days[-1]),
-                        points[leader],
-                        curve[leader, days[-1]],
-                        direction,
-                        level,
-                    )
-                )
-    return found
 
+    problem: Problem
+    series: str
+    day: int
+    value: float  # before the pull
+    sign: int
+    reach: float  # to miss the made-up observation by this share costs as much as the region is deep
 
-def _pulled(
-    problem: Problem, name: str, day: int, point: Array, value: float, direction: int, level: Level
-) -> Array:
-    objective, integrator = problem.objective, problem.integrator
+    def furthest(self, point: Array, level: Level) -> Array:
+        path = Path(
+            self._solve, Found(point, level.lowest, 0), -self.reach, _FURTHEST, self.reach / level.rise
+        )
+        path.march(level)
+        inside = np.array([each.point for each in path.stops.values() if each.cost <= level.threshold])
+        values = curves_at(self.problem, inside, self.day)[self.series][:, self.day]
+        return inside[np.nanargmax(self.sign * values)]
 
-    def solve(distance: float, begin: Array) -> Found:
-        wanted = value * np.exp(direction * distance)
-        # A residual of 2% in the made-up observation costs as much as the region is deep.
-        spread = {"squares": wanted, "log": wanted / (wanted + 1)}.get(problem.loss.form, np.sqrt(wanted))
-        weight = np.sqrt(level.threshold - level.lowest) / (0.02 * spread)
-        routine = integrator.observing(name, day, wanted, weight)
-        found = level.descend(replace(objective, exact=routine), begin)
-        return Found(found.point, float(objective.costs(found.point)[0]), found.evaluations)
-
-    if not value > 1e-6:
-        return point
-    start = Found(point, float(objective.costs(point)[0]), 1)
-    inside = np.array(
-        [
-            point,
-            *(each.point for each in march(solve, start, 5.0, 0.02, level) if each.cost <= level.threshold),
-        ]
-    )
-    return inside[np.argmax(direction * integrator.curves(objective.rows(inside), day)[name][:, day])]
+    def _solve(self, power: float, starts: Array, level: Level) -> Found:
+        problem, wanted = self.problem, self.value * np.exp(self.sign * power)
+        size = problem.named(starts[-1]).get(dispersion(self.series), np.inf)
+        weight = np.sqrt(level.depth) / (self.reach * problem.loss.sensitivity(wanted, size))
+        routine = problem.integrator.observing(self.series, self.day, wanted, weight)
+        # A free dispersion would explain the made-up observation away.
+        moved = [index for index, name in enumerate(problem.names) if name != dispersion(self.series)]
+        point = level.descend(replace(problem.objective, exact=routine), starts, moved)
+        return Found(point, float(problem.objective.costs(point)[0]), 0)
