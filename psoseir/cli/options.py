@@ -143,33 +143,20 @@ def _add_command(commands: Any, name: str) -> list[str]:
 
 
 def _settings(given: dict[str, Any]) -> dict[str, Any]:
-    pairs = {flag: dict(_pair(flag, each) for each in given.pop(flag, ())) for flag in _PAIRS}
-    tables = {
-        "column": pairs["column"],
-        "parameters": {name: _number(value, "--fix") for name, value in pairs["fix"].items()}
-        | {
-            name: {"bounds": [_number(each, "--bounds") for each in value.strip("[]").split(",")]}
-            for name, value in pairs["bounds"].items()
-        },
-        "initial": {
-            name: {"bounds": value.split(",")} if "," in value and "(" not in value else value
-            for name, value in pairs["initial"].items()
-        },
-        "laws": {
-            name: {"law": "covariate", "column": value[10:]} if value.startswith("covariate:") else value
-            for name, value in pairs["law"].items()
-        },
+    tables: dict[str, dict[str, Any]] = {
+        flag: dict(_pair(flag, each) for each in given[flag]) for flag in _PAIRS if flag in given
     }
-    if "phase_one" in given:
-        days = given.pop("phase_one")
-        tables["fitting"] = {"phase_one": int(days) if days.isdecimal() else days}
+    for name, value in tables.get("initial", {}).items():
+        if "," in value and "(" not in value:
+            tables["initial"][name] = {"bounds": value.split(",")}
+    for name, value in tables.get("law", {}).items():
+        if value.startswith("covariate:"):
+            tables["law"][name] = {"law": "covariate", "column": value.partition(":")[2]}
     if "scenario" in given:
         from psoseir.cli.scenarios import scenario_tables
 
         tables["scenarios"] = scenario_tables(given.pop("scenario"))
-    if given.pop("no_refine", False):
-        given["refine"] = False
-    return given | {name: table for name, table in tables.items() if table}
+    return given | tables
 
 
 def _pair(flag: str, text: str) -> tuple[str, str]:
@@ -178,10 +165,3 @@ def _pair(flag: str, text: str) -> tuple[str, str]:
         form = next(each[2] for options in _OPTIONS.values() for each in options if each[0] == flag)
         raise InputError(f'--{flag} is "{text}". Write it as {form}.')
     return name.strip(), value.strip()
-
-
-def _number(text: str, flag: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise InputError(f'{flag} has "{text}", which is not a number. Write it as in 0.25.') from None

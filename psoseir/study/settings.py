@@ -48,6 +48,15 @@ ACCEPTED = {
     ),
 }
 
+# Options that write to another setting.
+_SHORTHANDS = {
+    "fix": "parameters",
+    "bounds": "parameters",
+    "law": "laws",
+    "phase_one": "fitting",
+    "no_refine": "refine",
+}
+
 Day = str | int  # a date as written, or a day number
 Table = Mapping[str, Any]
 
@@ -129,10 +138,13 @@ class Settings:
 
 def gather(verb: str, source: Any, options: Mapping[str, Any]) -> Settings:
     """Settings from a source, which may be a run file, and from options, which override that file."""
+    known = [*ACCEPTED[verb], *(key for key, meant in _SHORTHANDS.items() if meant in ACCEPTED[verb])]
     for key in options:
-        if key not in ACCEPTED[verb]:
-            raise InputError(f'{verb} has no setting "{key}". {suggestion(key, ACCEPTED[verb])}')
-    given = {key: _checked(key, value, option(key)) for key, value in options.items() if value is not None}
+        if key not in known:
+            raise InputError(f'{verb} has no setting "{key}". {suggestion(key, known)}')
+    given = _spelled_out(
+        {key: _checked(key, value, option(key)) for key, value in options.items() if value is not None}
+    )
     given |= {key: _located(key, given[key], Path()) for key in ("model", "mobility") if key in given}
     if "interval" in given and "knots" in given:
         raise InputError("Give either --interval or --knots, not both.")
@@ -157,7 +169,7 @@ def option(key: str) -> str:
 def _run_file(path: Path, verb: str) -> dict[str, Any]:
     """Settings that belong to other commands are passed over, so that one file serves them all."""
     written = {key.replace("-", "_"): value for key, value in parse_toml(read_text(path), path.name).items()}
-    known = [each.name for each in fields(Settings)]
+    known = [*(each.name for each in fields(Settings)), *_SHORTHANDS]
     if "compartments" in written:
         raise InputError(f"{path.name} is a model file, not a run file. Give it as --model {path}.")
     for key in written:
@@ -167,11 +179,23 @@ def _run_file(path: Path, verb: str) -> dict[str, Any]:
         raise InputError(
             f'{path.name} does not say which data to use. Add a line such as source = "cases.csv".'
         )
+    given = _spelled_out({key: _checked(key, value, f"{path.name}: {key}") for key, value in written.items()})
     return {
-        key: _located(key, _checked(key, value, f"{path.name}: {key}"), path.parent)
-        for key, value in written.items()
+        key: _located(key, value, path.parent)
+        for key, value in given.items()
         if key in ("source", *ACCEPTED[verb])
     }
+
+
+def _spelled_out(given: dict[str, Any]) -> dict[str, Any]:
+    if "phase_one" in given:
+        given["phase_one"] = {"phase_one": given["phase_one"]}
+    if "no_refine" in given:
+        given["refine"] = not given.pop("no_refine")
+    for key, meant in _SHORTHANDS.items():
+        if key in given:
+            given[meant] = given.get(meant, {}) | given.pop(key)
+    return given
 
 
 def _located(key: str, value: Any, folder: Path) -> Any:
@@ -249,6 +273,11 @@ def _knots(value: Any) -> tuple[Day, ...]:
     return tuple(int(each) if str(each).strip().isdecimal() else _text(each).strip() for each in listed)
 
 
+def _bounds(value: Any) -> Table:
+    lower, upper = value.strip("[]").split(",") if isinstance(value, str) else value
+    return {"bounds": [float(lower), float(upper)]}
+
+
 def _table(value: Any) -> Table:
     return _require(isinstance(value, dict), value)
 
@@ -279,8 +308,16 @@ _KINDS: dict[str, tuple[Callable[[Any], Any], str]] = {
         "Give a share, as in 0.05 for 5%.",
     ),
     "cluster": (lambda value: value, ""),
-    "refine": _FLAG,
-    "quiet": _FLAG,
+    "phase_one": _whole(0, 10**5),
+    "fix": (
+        lambda value: {name: float(each) for name, each in _table(value).items()},
+        "Give a number for each name, as in beta=0.25.",
+    ),
+    "bounds": (
+        lambda value: {name: _bounds(each) for name, each in _table(value).items()},
+        "Give two numbers for each name, as in beta=0,2.",
+    ),
+    **dict.fromkeys(("refine", "no_refine", "quiet"), _FLAG),
     **dict.fromkeys(("start", "end", "first", "last"), (_day, "Give a date, as in 2020-04-15.")),
-    **dict.fromkeys((*MODEL_TABLES, "scenarios"), (_table, "Give a table of names and values.")),
+    **dict.fromkeys((*MODEL_TABLES, "law", "scenarios"), (_table, "Give a table of names and values.")),
 }

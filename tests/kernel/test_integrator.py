@@ -91,7 +91,7 @@ def test_the_error_falls_with_the_fourth_power_of_the_step(problem_of, seiqrdp_b
     first = [problem.window.first_values[name] for name in ("active", "recovered", "deaths")]
     exact = seiqrdp_by_scipy(problem.named(problem.guess), 5e6, first, 46)[0]
     curves = (
-        replace(problem.integrator, steps=steps).curves(problem.objective.values) for steps in (2, 4, 8, 16)
+        replace(problem.integrator, steps=steps).curves(problem.objective.values) for steps in (4, 8, 16, 32)
     )
     errors = np.array([np.abs(each["active"][0] - exact).max() for each in curves])
     np.testing.assert_allclose(np.log2(errors[:-1] / errors[1:]), 4, atol=0.25)

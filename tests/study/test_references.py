@@ -33,6 +33,14 @@ def test_six_regions_reach_their_lowest_known_nrmse_from_five_seeds(region, mobi
         assert any(score == pytest.approx(lowest[mobility is None], rel=0.01) for score in scores)
 
 
+@pytest.mark.parametrize("region", ["Lombardia", "Piemonte", "Sicilia", "Toscana"])
+def test_the_swarm_alone_comes_within_two_percent_of_the_refined_fit(region, problem_of):
+    problem = problem_of("dpc", region=region, end="2020-04-15", mobility="google")
+    found = [explore(problem, Search(), stream(0, TRIAL, trial)) for trial in range(50)]
+    lowest = min(refine(problem.objective, each.point).cost for each in found)
+    assert min(each.cost for each in found) < 1.02**2 * lowest
+
+
 def test_italys_reported_parameters_give_its_reported_nrmse(real_data, seiqrdp_by_scipy):
     result = psoseir.fit("dpc", region="Italy", population=60_359_546, end="2020-04-15", mobility="google")
     table = pd.read_csv(real_data / "dpc-covid19-ita-andamento-nazionale.csv")

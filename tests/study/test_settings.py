@@ -22,7 +22,7 @@ def test_paths_are_relative_to_the_run_file_and_options_override_it(run_file, tm
         'source = "cases.csv"\nmodel = ["sir", "own.toml"]\nmobility = "google"\nend = 2020-04-15\nseed = 3\n'
         "knots = [5]\nevery = 14\n[parameters]\nbeta = 1\ngamma = 2"
     )
-    settings = gather("fit", path, {"seed": "4", "interval": "7", "parameters": {"beta": 3}})
+    settings = gather("fit", path, {"seed": "4", "interval": "7", "fix": {"beta": 3}})
     assert settings.source == str(tmp_path / "cases.csv")
     assert settings.model == ("sir", str(tmp_path / "own.toml"))
     assert (settings.mobility, settings.end, settings.seed) == ("google", "2020-04-15", 4)
