@@ -4,11 +4,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from psoseir.errors import InputError, suggestion
-from psoseir.model.definition import Model
+from psoseir.model.definition import Model, Parameter
 from psoseir.study import knots, sines
 from psoseir.study.cases import Case
 from psoseir.study.loss import loss_named
 from psoseir.study.problem import Problem, build_problem, check_fittable
+from psoseir.study.settings import Settings
 from psoseir.study.trials import Search, best_of
 from psoseir.study.window import open_window
 
@@ -27,11 +28,7 @@ def design(case: Case) -> Design:
     assert model and settings.loss and settings.particles and settings.iterations
     search = Search(settings.optimizer, settings.particles, settings.iterations)
     pilot = replace(search, optimizer="hpso")
-    if not model.pieces and (settings.interval or settings.knots):
-        raise InputError(
-            f"No rate of {model.name} is piecewise, so --interval and --knots have nothing to divide. "
-            "Give a rate a law, as in --law beta=exponential, or choose --model waves."
-        )
+    check_piecewise(model, settings)
     problem = build_problem(model, open_window(case, model), loss_named(settings.loss))
     for rate, law in model.laws.items():
         if law.prefit:
@@ -52,9 +49,18 @@ def design(case: Case) -> Design:
         problem = knots.adaptive(problem, settings.seed)
     check_fittable(problem)
     if surplus := _beyond_the_intervals(model, len(problem.knots)):
-        warning = f"The last interval is number {len(problem.knots)}, so the setting for {', '.join(surplus)} is not used."
+        unused = ", ".join(surplus)
+        warning = f"The last interval is number {len(problem.knots)}, so the value of {unused} is not used."
         problem = replace(problem, warnings=(*problem.warnings, warning))
     return Design(case, problem, search, phase_one, intervals)
+
+
+def check_piecewise(model: Model, settings: Settings) -> None:
+    if not model.pieces and (settings.interval or settings.knots):
+        raise InputError(
+            f"No rate of {model.name} is piecewise, so --interval and --knots have nothing to divide. "
+            "Give a rate a law, as in --law beta=exponential, or choose --model waves."
+        )
 
 
 def _beyond_the_intervals(model: Model, last: int) -> list[str]:
@@ -88,19 +94,15 @@ def _phase_one(problem: Problem, search: Search, seed: int) -> tuple[Problem, di
             f"Phase one, of {days} days, is too short: {error} Or lengthen it with --phase-one."
         ) from None
     found = best_of(early, search, seed, 8)
-    values, overrides, held = early.named(found.point), dict(problem.overrides), []
-    for each in early.fitted:
+    overrides, named, held = dict(problem.overrides), {}, []
+    for each, value in zip(early.fitted, early.named(found.point).values(), strict=True):
         stem = each.name if each.interval is None else each.name.rpartition("_")[0]
-        value, usual = values[each.name], {**model.parameters, **overrides}[stem]
-        if name := next((name for name in (stem, each.name) if name in hold), None):
-            overrides[name] = replace(each, name=name, lower=value, upper=value, guess=value, interval=None)
-            held.append(name)
-        elif usual.lower <= value <= usual.upper:
+        usual, named[stem] = {**model.parameters, **overrides}[stem], value
+        if usual.lower <= value <= usual.upper:
             overrides[stem] = replace(usual, guess=value)
-    named = {
-        each.name if each.interval is None else each.name.rpartition("_")[0]: values[each.name]
-        for each in early.fitted
-    }
+        if stem in hold or each.name in hold:  # of a piecewise rate, only the first interval
+            overrides[each.name] = Parameter(each.name, value, value, value)
+            held.append(each.name)
     summary = {
         "days": min(days, problem.window.last + 1),
         "nrmse": float(early.nrmse(found.point)[0]),

@@ -1,0 +1,1 @@
+"""psoseir simulate: a model or a fit, run on under scenarios."""

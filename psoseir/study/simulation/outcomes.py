@@ -1,0 +1,158 @@
+"""What each scenario comes to: its curves, its peak, its deaths, and the day that Rt falls below 1."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psoseir.data.headers import TOTALS
+from psoseir.errors import InputError
+from psoseir.findings import Findings
+from psoseir.study.curves import roles
+from psoseir.study.outline import heading
+from psoseir.study.settings import Settings
+from psoseir.study.simulation.outset import Array, Outset
+from psoseir.study.simulation.scenarios import BASELINE, read_scenarios
+from psoseir.study.simulation.steering import Course, run_scenarios
+
+
+def simulate(outset: Outset, settings: Settings, inputs: Mapping[str, str]) -> Findings:
+    label, last = outset.calendar.label, (outset.end or 0) + (settings.horizon or 0)
+    scenarios = read_scenarios(settings.scenarios, outset.calendar, last)
+    courses = run_scenarios(outset, scenarios, last)
+    baseline = courses[BASELINE]
+    _check_baseline(outset, baseline)
+    shown = _shown(outset, baseline)
+    outcomes = {name: _outcome(outset, course, shown) for name, course in courses.items()}
+    warnings = [*outset.warnings, *(text for each in courses.items() for text in _cautions(outset, *each))]
+    summary = heading("simulate", outset.source, outset.region, warnings) | {
+        "population": outset.timeline.data["N"],
+        "start": label(0),
+        "end": label(last),
+        "end_of_data": None if outset.end is None else label(outset.end),
+        "dated": outset.calendar.dated,
+        "period": next((target.period for target in outset.targets.values()), 1),
+        "horizon": settings.horizon,
+        "model": {"name": outset.model.name, "description": outset.model.description},
+        "knots": [label(knot) for knot in outset.timeline.knots],
+        "parameters": {name: float(values[0]) for name, values in outset.values.items()},
+        "guessed": list(outset.guessed),
+        "initial": {name: float(baseline.curves[name][0, 0]) for name in outset.model.compartments},
+        "probable": outset.count - 1,
+        "roles": roles(baseline.system) | shown,
+        "scenarios": {
+            name: outcomes[name]
+            | {
+                "changes": [
+                    {"day": label(each.day), "rate": each.rate, each.kind: each.amount} for each in changes
+                ],
+                "integration": {"steps": courses[name].steps, "error": courses[name].error},
+            }
+            for name, changes in scenarios.items()
+        },
+    }
+    tables = {"scenarios": _scenarios_table(outset, outcomes), "curves": _curves_table(outset, courses)}
+    return Findings(summary, tables, settings.as_run("simulate"), inputs)
+
+
+def _check_baseline(outset: Outset, course: Course) -> None:
+    model, population = outset.model, outset.timeline.data["N"]
+    for name in model.compartments:
+        curve = course.curves[name][0]
+        if outset.end is None and curve[0] < 0:
+            raise InputError(
+                f"{model.name} starts with {curve[0]:,.0f} people in {name}, in a population of "
+                f"{population:,.0f}. Check --initial and --population."
+            )
+        allowed = 1e-3 * max(np.abs(curve).max(), 1e-9 * population)
+        if name in outset.ending and abs(curve[outset.end] - outset.ending[name]) > allowed:
+            raise InputError(
+                f"The fit ended with {outset.ending[name]:,.0f} in {name}, but its parameters now give "
+                f"{curve[outset.end]:,.0f}. Its files or its model have changed: fit it again."
+            )
+
+
+def _shown(outset: Outset, course: Course) -> dict[str, str | None]:
+    """The curve whose peak is reported, and the one that counts the dead."""
+    model = outset.model
+    falling = [name for name in outset.observed if name not in TOTALS]
+    falling.sort(
+        key=lambda name: (
+            np.isnan(outset.targets[name].values).all(),
+            name not in ("active", "new_confirmed"),
+        )
+    )
+    drained = {flow.source for flow in model.flows}
+    passing = [flow.target for flow in model.flows if flow.target in drained and flow.source and flow.target]
+    peak = [*falling, *({"I"} & set(model.compartments)), *passing, model.compartments[-1]][0]
+    dead = "D" if "D" in model.compartments and "D" not in drained else None
+    return {"peak": peak, "deaths": "deaths" if "deaths" in course.curves else dead}
+
+
+def _outcome(outset: Outset, course: Course, shown: Mapping[str, Any]) -> dict[str, Any]:
+    label = outset.calendar.label
+    curves = np.nan_to_num(course.curves[shown["peak"]], nan=-np.inf)
+    days = curves.argmax(axis=1)
+    outcome: dict[str, Any] = {
+        **_spread("peak", curves.max(axis=1)),
+        **{key: label(int(day)) for key, day in _spread("peak_date", days).items()},
+        "peak_reached": bool(np.isfinite(course.curves[shown["peak"]][0, days[0] + 1 :]).any()),
+    }
+    if shown["deaths"]:
+        outcome |= _spread("deaths", course.curves[shown["deaths"]][:, -1])
+    if "Rt" in course.curves:
+        # Rounding must not take below 1 an Rt that only approaches it, as in SIS.
+        above = ~(course.curves["Rt"] < 1 - 1e-9)
+        length = above.shape[1]
+        days = np.where(above.any(axis=1), length - above[:, ::-1].argmax(axis=1), 0)
+        outcome |= {
+            key: label(int(day)) if day < length else None for key, day in _spread("rt_below_1", days).items()
+        }
+    return outcome
+
+
+def _spread(name: str, values: Array | np.ndarray) -> dict[str, float]:
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    return {name: float(values[0]), f"{name}_low": float(low), f"{name}_high": float(high)}
+
+
+def _cautions(outset: Outset, name: str, course: Course) -> list[str]:
+    cautions, floor = [], -1e-6 * outset.timeline.data["N"]
+    if np.isnan(course.error):
+        cautions.append(f'The adaptive solver failed on scenario "{name}", so its curves are unchecked.')
+    for each in outset.model.compartments:
+        if (negative := np.flatnonzero(course.curves[each][0] < floor)).size:
+            cautions.append(
+                f'In scenario "{name}", {each} turns negative on day {outset.calendar.label(negative[0])}. '
+                "Check for a share above 1, or a flow that goes on when its source is empty."
+            )
+    return cautions
+
+
+def _scenarios_table(outset: Outset, outcomes: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame([{"scenario": name, **outcome} for name, outcome in outcomes.items()])
+    days = [column for column in table if column.startswith(("peak_date", "rt_below_1"))]
+    return table.astype(dict.fromkeys(days, "datetime64[s]" if outset.calendar.dated else "Int64"))
+
+
+def _curves_table(outset: Outset, courses: Mapping[str, Course]) -> pd.DataFrame:
+    tables = []
+    for scenario, course in courses.items():
+        for name, curves in course.curves.items():
+            counted = name in dict(course.system.counters)
+            days = np.flatnonzero(~np.isnan(curves[0])) if counted else np.arange(curves.shape[1])
+            observed = np.full(curves.shape[1], np.nan)
+            if target := outset.targets.get(name):
+                observed[: len(target.values)] = target.values
+            columns = {
+                "scenario": scenario,
+                "date": outset.calendar.dates(days),
+                "series": name,
+                "observed": observed[days],
+                "best": curves[0, days],
+                "low": np.fmin.reduce(curves)[days],
+                "high": np.fmax.reduce(curves)[days],
+            }
+            tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
