@@ -19,8 +19,8 @@ def prefit(problem: Problem, rate: str) -> Problem:
     for name in law.prefit:
         if name not in window.series:
             raise InputError(
-                f'The sines of {rate} are fitted to "{name}", which {window.place} lacks. "
- f"{suggestion(name, window.series)}'
+                f'The sines of {rate} are fitted to "{name}", which {window.place} lacks. '
+                f"{suggestion(name, window.series)}"
             )
     total, level = (window.series[name] for name in law.prefit)
     days = np.flatnonzero(np.isfinite(total) & (level > 0))
