@@ -66,7 +66,7 @@ def _best_fit(summary: Summary) -> str:
     if loss["name"] != "nrmse":
         score = f"{loss['label']} {loss_text(summary, loss['value'])} ({score})"
     if trials == 1:
-        return f"The best fit has {score}. It comes from one trial, and more might find a better one."
+        return f"The best fit has {score}. Only one trial was run."
     unrefined = " before refining" if summary["refined"] else ""
     if probable == 1:
         agreement = (

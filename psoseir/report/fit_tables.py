@@ -161,8 +161,8 @@ def _setting(summary: Summary) -> Table:
         "Phase one": first
         and f"{plural(first['days'], 'day')}, NRMSE {number(first['nrmse'])}: {values(first['parameters'])}"
         + (f"; then held: {listing(first['held'])}" if first["held"] else ""),
-        "Search": f"{swarm['optimizer']}, {plural(swarm['trials'], 'trial')} of "
-        f"{plural(swarm['particles'], 'particle')} and {plural(swarm['iterations'], 'iteration')}",
+        "Search": f"{swarm['optimizer']}, {plural(swarm['trials'], 'trial')}, each with a budget of "
+        f"{plural(swarm['particles'], 'particle')} × {plural(swarm['iterations'], 'iteration')}",
         "Near-best region": summary["near_best"]
         and f"{plural(summary['near_best']['points'], 'point')} with {summary['loss']['label']} up to "
         f"{loss_text(summary, summary['near_best']['threshold'])}",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from psoseir.findings import Findings
 from psoseir.report.account import Chart
@@ -97,7 +98,8 @@ def _density(axes: Axes, findings: Findings, name: str) -> None:
     edges = np.geomspace(low, high, _BINS + 1) if logarithmic else np.linspace(low, high, _BINS + 1)
     counts = np.histogram(np.clip(sample, low, high), edges)[0]
     heights = np.repeat(counts / max(counts.max(), 1), 2)
-    axes.set(ylim=(-0.16, 1.05), yticks=[])
+    axes.set_ylim(-0.16, 1.05)
+    axes.yaxis.set_major_locator(NullLocator())
     axes.fill(
         np.repeat(edges, 2),
         [0, *heights, 0],
@@ -160,7 +162,7 @@ def _profiles(findings: Findings, names: list[str]) -> Figure:
         axes.text(0.5, 1, verdict, transform=axes.transAxes, **_VERDICT)
         axes.set_ylim(lowest - origin - 0.15 * rise, lowest - origin + 2.2 * rise)
         if index % columns:
-            axes.set_yticks([])
+            axes.yaxis.set_major_locator(NullLocator())
         # Out to the first point on each side that is off the top of the panel.
         visible = np.flatnonzero(losses <= lowest + 2.2 * rise)
         span = values[max(visible[0] - 1, 0) : visible[-1] + 2] if len(visible) else values

@@ -4,8 +4,9 @@ import struct
 import zlib
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+
+from psoseir.report.lettering import LetteringRenderer
 
 _INCHES_PER_METRE = 1 / 0.0254
 
@@ -14,9 +15,9 @@ def as_png(figure: Figure) -> bytes:
     """Rows go unfiltered. Pillow, which savefig uses, always tries the filters on each row: for line
     drawings that takes three times as long and saves nothing.
     """
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba())
+    renderer = LetteringRenderer(*figure.canvas.get_width_height(physical=True), figure.dpi)
+    figure.draw(renderer)
+    pixels = np.asarray(renderer.buffer_rgba())
     height, width, _ = pixels.shape
     rows = np.zeros((height, 1 + 4 * width), np.uint8)  # each starts with its filter, 0
     rows[:, 1:] = pixels.reshape(height, -1)

@@ -95,7 +95,7 @@ def test_one_unrefined_trial_claims_no_spread_and_no_region(fitted):
     findings = fitted(trials=1, refine=False)
     text = " ".join(as_text(account(findings)).split())
     assert {row["Variance"] for row in table(findings, "Parameters").values()} == {"-"}
-    assert "It comes from one trial" in text
+    assert "Only one trial was run" in text
     assert "only where the searches stopped" in text
     assert not any(words in text for words in ("near-best", "refin", "determine"))
 

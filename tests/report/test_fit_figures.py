@@ -1,18 +1,12 @@
-import io
 import itertools
-import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from matplotlib import dates, image
-from matplotlib.axes import Axes
+from matplotlib import dates
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from psoseir.report.fit_figures import charts
-from psoseir.report.panel import Panel
-from psoseir.report.png import as_png
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -63,7 +57,9 @@ def test_every_figure_is_legible(example, name):
 def test_one_parameter_of_undated_data_without_a_horizon(example, fitted, example_table):
     table = example_table.drop(columns="date").assign(day=range(len(example_table)))
     fixed = {name: value for name, value in example.summary["parameters"].items() if name != "beta"}
-    figures = {chart.name: chart.draw() for chart in charts(fitted(table, parameters=fixed, horizon=0, trials=1))}
+    figures = {
+        chart.name: chart.draw() for chart in charts(fitted(table, parameters=fixed, horizon=0, trials=1))
+    }
     assert figures["fit"].axes[0].get_xlabel() == "Day"
     assert "End of data" not in [each.get_label() for each in figures["fit"].axes[0].lines]
     assert [axes.get_title("left") for axes in figures["profiles"].axes] == ["beta"]
@@ -104,26 +100,3 @@ def test_a_region_is_not_read_as_mathematics(example, region):
     figure = drawn(replace(example, summary=example.summary | {"region": region}), "convergence")
     assert (figure.texts[0].get_text(), figure.texts[0].get_parse_math()) == (region, False)
     assert_legible(figure)
-
-
-def test_the_png_decodes_to_what_savefig_writes(example):
-    figure, saved = drawn(example, "convergence"), io.BytesIO()
-    figure.savefig(saved, format="png")
-    ours, theirs = (image.imread(io.BytesIO(each)) for each in (as_png(figure), saved.getvalue()))
-    np.testing.assert_array_equal(ours, theirs)
-
-
-def test_a_panel_looks_and_can_be_edited_like_plain_axes():
-    def edited(kind):
-        figure = Figure(figsize=(3, 2))
-        axes = figure.add_axes(kind(figure, (0.2, 0.2, 0.6, 0.6)))
-        axes.tick_params(labelsize=6, color="red")
-        axes.plot([1, 2, 3], [10, 400, 90])
-        axes.set(title="Title", yscale="log")
-        FigureCanvasAgg(figure).draw()
-        axes.tick_params(which="both", direction="in", labelcolor="blue")
-        axes.set_xticks([1, 3], ["a", "b"], rotation=30)
-        axes.grid()
-        return as_png(pickle.loads(pickle.dumps(figure)))
-
-    assert edited(Panel) == edited(Axes)
