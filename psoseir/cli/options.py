@@ -56,7 +56,7 @@ _OPTIONS: dict[str, list[tuple[str, str, str | None, str]]] = {
         ("scenario", "scenarios", "NAME:DAY:CHANGE", "as in lockdown:2020-04-20:beta*0.5; may be repeated"),
     ],
     "search": [
-        ("trials", "trials", "N", "independent searches; default for fit: 50"),
+        ("trials", "trials", "N", "independent searches; default: 50 for fit, 10 of each method for compare"),
         ("particles", "particles", "N", "default for fits: 200"),
         ("iterations", "iterations", "N", "default for fits: 150"),
         ("seed", "seed", "N", "default: 0"),

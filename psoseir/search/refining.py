@@ -30,7 +30,12 @@ def refine(objective: Objective, start: Array, iterations: int = 100, tolerance:
     done = compile_function(_descend, "iIDDIDDDDD")(
         exact.kernel.address, exact.whole, exact.numbers, values, plan, vectors, out, normal, work, outcome
     )
-    return Found(vectors[3, :dimensions].copy(), float(outcome[0]), done * (dimensions + 1 + _TRIES))
+    return Found(vectors[3, :dimensions].copy(), float(outcome[0]), done * step_price(dimensions))
+
+
+def step_price(dimensions: int) -> int:
+    """The evaluations that one iteration takes."""
+    return dimensions + 1 + _TRIES
 
 
 def _descend(

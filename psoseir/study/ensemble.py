@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from psoseir.errors import InputError
 from psoseir.kernel.accuracy import TOLERANCE, checked
+from psoseir.search.descent import least_squares
 from psoseir.search.objective import Array, Found
 from psoseir.search.refining import refine
 from psoseir.study.outline import Part
@@ -42,13 +43,20 @@ class Ensemble:
         return self.costs <= self.problem.loss.threshold(self.costs.min(), PROBABLE)
 
     @cached_property
+    def rival(self) -> Found:
+        return least_squares(self.problem.objective, self.problem.guess)
+
+    @cached_property
     def best(self) -> Found:
+        """With refining, no worse than least squares."""
         leader = self.refined_costs.argmin()
-        if not np.isfinite(self.refined_costs[leader]):
+        best = Found(self.points[leader], float(self.costs[leader]), 0)
+        if self.refined is not None:
+            start = self.rival.point if self.rival.cost < self.refined_costs[leader] else self.refined[leader]
+            best = refine(self.problem.objective, start, 300, 1e-7)
+        if not np.isfinite([best.cost, self.costs.min()]).all():
             raise InputError(_nothing_finite(self.problem))
-        if self.refined is None:
-            return Found(self.points[leader], float(self.costs[leader]), 0)
-        return refine(self.problem.objective, self.refined[leader], 300, 1e-7)
+        return best
 
     def accurate(self, horizon: int) -> tuple["Ensemble", float]:
         """With a step at which the best fit agrees with an adaptive solver, and how far it then departs."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from psoseir.findings import Findings
-from psoseir.search.descent import least_squares
 from psoseir.search.objective import Array, Found
 from psoseir.search.refining import refine
 from psoseir.study.cases import Case
@@ -31,11 +30,11 @@ class Fit(Study[Design]):
     verb, unit = "fit", "trials"
 
     def resolve(self, settings: Settings) -> Settings:
+        trials = 50 if optimizer_named(settings.optimizer).random else 1
         settings = settings.with_defaults(
-            model=(DEFAULT_MODEL,), loss="nrmse", trials=50, particles=200, iterations=150, horizon=30
+            model=(DEFAULT_MODEL,), loss="nrmse", trials=trials, particles=200, iterations=150, horizon=30
         )
         loss_named(str(settings.loss))
-        optimizer_named(settings.optimizer)
         return settings
 
     def plan(self, case: Case) -> Design:
@@ -62,7 +61,7 @@ class Fit(Study[Design]):
         settings, horizon = plan.case.settings, plan.case.settings.horizon or 0
         ensemble, error = Ensemble.of(plan.problem, parts).accurate(horizon)
         problem, last = ensemble.problem, plan.problem.window.last + horizon
-        rival = least_squares(problem.objective, problem.guess)
+        rival = ensemble.rival
         region = None
         if ensemble.refined is not None:
             region = explore_region(ensemble, settings.tolerance, horizon, stream(settings.seed, REGION))
@@ -74,7 +73,7 @@ class Fit(Study[Design]):
         warnings = [
             *problem.warnings,
             *cautions(problem, best.point, curves, found),
-            *_of_method(plan, problem, error, region, best, rival),
+            *_of_method(plan, ensemble, error, region),
         ]
         summary = (
             heading(self.verb, plan.case.record.source, plan.case.record.region, warnings)
@@ -209,10 +208,8 @@ def _near_best(problem: Problem, region: Region, tolerance: float) -> dict[str, 
     }
 
 
-def _of_method(
-    plan: Design, problem: Problem, error: float, region: Region | None, best: Found, rival: Found
-) -> list[str]:
-    warnings = []
+def _of_method(plan: Design, ensemble: Ensemble, error: float, region: Region | None) -> list[str]:
+    problem, warnings = ensemble.problem, []
     if problem.steps > plan.problem.steps:
         warnings.append(
             f"The best fit has fast rates, so the step was shortened from {plan.problem.steps} to "
@@ -228,8 +225,11 @@ def _of_method(
         warnings.append(
             f"With over {MOST_PROFILED} parameters there are no profiles, and the band may be too narrow."
         )
-    if region and problem.loss.threshold(rival.cost, 0.01) < best.cost:
-        warnings.append("Least squares found a better fit than any trial. Use more --trials or --iterations.")
+    if region and problem.loss.threshold(ensemble.rival.cost, 0.01) < ensemble.refined_costs.min():
+        warnings.append(
+            "Least squares found a better fit than any trial, so the best fit comes from it. "
+            "More --trials or --iterations may find a better one still."
+        )
     return warnings
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from psoseir.errors import InputError, suggestion
 from psoseir.search.objective import Array, Found, Objective
 from psoseir.search.optimizers import OPTIMIZERS, Optimizer
-from psoseir.search.refining import refine
+from psoseir.search.refining import refine, step_price
 from psoseir.search.swarm import fly
 from psoseir.study.problem import Problem
 
@@ -63,12 +63,13 @@ def stage(problem: Problem, point: Array, interval: int, evaluations: int, rng: 
     refined = np.flatnonzero(((age >= 0) & (age <= 2 * joint)) | (scalar & joint))
     point, spent = point.copy(), 0
     if searched.size:
-        particles = 32 if evaluations < 3000 else 64
-        iterations = max(evaluations // particles, 3)
+        particles = 32 if evaluations < 6000 else 64
+        iterations = max(evaluations // 2 // particles, 3)
         found = fly(objective.part(point, searched), rng, particles, iterations, start=point[searched])
         point[searched], spent = found.point, found.evaluations
     if refined.size:
-        found = refine(objective.part(point, refined), point[refined], 15, 1e-3)
+        steps = min(max((evaluations - spent) // step_price(refined.size), 1), 20)
+        found = refine(objective.part(point, refined), point[refined], steps, 1e-3)
         point[refined], spent = found.point, spent + found.evaluations
     return Found(point, np.nan, spent)
 
@@ -78,7 +79,8 @@ def _by_interval(problem: Problem, search: Search, rng: np.random.Generator) -> 
     intervals = len(problem.knots) + 1
     point, spent = problem.guess, 0
     for interval in range(intervals):
-        found = stage(problem, point, interval, search.particles * search.iterations // intervals, rng)
+        share = (search.particles * search.iterations - spent) // (intervals - interval)
+        found = stage(problem, point, interval, share, rng)
         point, spent = found.point, spent + found.evaluations
     return Found(point, float(problem.objective.costs(point)[0]), spent)
 
