@@ -78,4 +78,4 @@ class Backtest(Rolling):
             each.text for each in known.observations.notices if each.last is None or each.last >= origins[0]
         ]
         entries = {"first": known.label(origins[0]), "last": known.label(origins[-1]), "dates": len(origins)}
-        return self.findings(plan, known, [*notices, *warnings], entries, tables)
+        return self.findings(plan, issued, [*notices, *warnings], entries, tables)

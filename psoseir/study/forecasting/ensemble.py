@@ -52,7 +52,7 @@ def _continuable(known: Known, ahead: int) -> Iterator[tuple[Target, Recent]]:
 
 def _own_growth(target: Target, series: Recent) -> Array:
     """It slows as counts near their highest of the past year."""
-    highest = crowded = np.nanmax(series.counts[-_YEAR:]) + 1
+    highest = crowded = float(np.nanmax(series.counts[-_YEAR:])) + 1
     if target == _CASES:
         series = Recent(series.known, series.counts, series.ahead + _LAG, stock=False)
         crowded = max(highest, _CROWDED * (series.known.case.population or 0))

@@ -33,7 +33,7 @@ class Forecast(Rolling):
             "observed": observed_table(latest, known, plan.origins[0]),
         }
         entries = {"track_weeks": TRACK, "earlier_errors": {each.target.name: each.errors for each in latest}}
-        return self.findings(plan, known, _warnings(known, latest), entries, tables)
+        return self.findings(plan, latest, _warnings(known, latest), entries, tables)
 
     def combine(self, roster: Roster, outcomes: Sequence[Outcome]) -> Findings:
         whole = super().combine(roster, outcomes)

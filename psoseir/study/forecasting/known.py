@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from psoseir.data import Observations
 from psoseir.data.headers import COUNTS
@@ -13,7 +14,7 @@ from psoseir.study.forecasting.cleaning import Cleaned, clean
 from psoseir.study.forecasting.scores import Values
 from psoseir.study.forecasting.targets import Target, choose_targets
 
-_MOST = 1e15  # keeps a runaway model's scores finite
+_MOST = 1e18  # keeps a runaway model's scores finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +73,12 @@ class Known:
 
     @cached_property
     def mobility(self) -> Values | None:
+        """The mean of the week to each day, as the counts are. A late report leaves it level for two weeks."""
         if self.case.mobility is None:
             return None
         factors = self.case.mobility[self.observations.first - self.case.record.days[0] :]
-        return on_days(factors, np.arange(self.observations.length))
+        daily = pd.Series(on_days(factors, np.arange(self.observations.length)))
+        return daily.rolling(7, min_periods=1).mean().mask(daily.isna()).ffill(limit=14).to_numpy()
 
     @property
     def location(self) -> str:
@@ -83,7 +86,13 @@ class Known:
 
     def ceiling(self, target: Target) -> float:
         """No count of people exceeds the population. A user's own column may count something else."""
-        return (target.name in COUNTS and self.case.population) or _MOST
+        ceiling = (target.name in COUNTS and self.case.population) or _MOST
+        if (most := np.nanmax(target.values(self.observations))) > ceiling:
+            raise InputError(
+                f"The population, {ceiling:,.0f}, is below the {most:,.0f} {target.name} in {self.place}. "
+                "Give the whole population with --population."
+            )
+        return ceiling
 
     def dates(self, days: np.ndarray) -> np.ndarray:
         return days.astype("datetime64[D]") if self.case.record.dated else days

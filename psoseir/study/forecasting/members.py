@@ -64,7 +64,7 @@ def spread(series: Recent, half_life: float, crowded: float, *, trend: bool) -> 
 def course(series: Recent, cases: Array, days: int, half_life: float, stay: float | None = None) -> Array:
     """The series by day from its last count on, as it follows from the daily `cases`, by course.toml.
 
-    With a `stay`, the series is a fitted share of those who leave after it. Without, it is all who have not left.
+    Given a `stay`, the series is a fitted share of those who leave. Otherwise it is all who have not left.
     """
     weights = series.weights(days, half_life)
     now = len(weights) - 1

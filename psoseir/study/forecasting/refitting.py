@@ -23,11 +23,16 @@ _RECENT = 28  # days
 _REPORTS = 8  # the least in a window, where reports are not daily
 
 
+def problem_at(known: Known) -> Problem:
+    case = known.case
+    assert case.model
+    start = _recent_start(known, case.model) if case.start is None else case.start
+    return design(replace(case, start=start, end=known.origin)).problem
+
+
 def model_centres(known: Known, weeks: int) -> dict[Target, Array]:
-    case, model = known.case, known.case.model
-    assert model
-    start = _recent_start(known, model) if case.start is None else case.start
-    problem = design(replace(case, start=start, end=known.origin)).problem
+    """Each target's curve, scaled to pass through its last report."""
+    problem = problem_at(known)
     point = best_point(problem, known)
     now = known.origin - problem.window.first
     curves = _curves(problem, point, now + 7 * weeks)
@@ -42,8 +47,8 @@ def model_centres(known: Known, weeks: int) -> dict[Target, Array]:
             centres[target] = (on_days(path, now + 7 * np.arange(1, weeks + 1)) + unit) * ratio - unit
     if not np.isfinite(list(centres.values())).all():
         raise InputError(
-            f"{model.name}, fitted to {known.place} up to {known.label(known.origin)}, gives counts "
-            "that are not finite. Narrow its bounds, or shorten --horizon."
+            f"{problem.model.name}, fitted to {known.place} up to {known.label(known.origin)}, "
+            "gives counts that are not finite. Narrow its bounds, or shorten --horizon."
         )
     return centres
 

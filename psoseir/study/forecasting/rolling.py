@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from psoseir.data.headers import COUNTS
 from psoseir.errors import InputError
 from psoseir.findings import Findings
 from psoseir.model import TABLES
@@ -14,7 +15,7 @@ from psoseir.study.cases import Case, Roster
 from psoseir.study.forecasting.ensemble import ensemble_centres
 from psoseir.study.forecasting.issuing import Issued, earlier, issue
 from psoseir.study.forecasting.known import Known
-from psoseir.study.forecasting.refitting import model_centres
+from psoseir.study.forecasting.refitting import model_centres, problem_at
 from psoseir.study.forecasting.scores import Values, pool
 from psoseir.study.loss import loss_named
 from psoseir.study.outline import Outcome, Part, Study, heading
@@ -92,13 +93,18 @@ class Rolling(Study[Schedule]):
     def findings(
         self,
         plan: Schedule,
-        known: Known,
+        issued: Sequence[Issued],
         warnings: Iterable[str],
         entries: dict[str, Any],
         tables: dict[str, pd.DataFrame],
     ) -> Findings:
-        case, model = plan.case, plan.case.model
-        summary = heading(self.verb, case.record.source, case.record.region, [*plan.warnings, *warnings]) | {
+        case, model, known = plan.case, plan.case.model, Known(plan.case, issued[-1].origin)
+        warnings = [*plan.warnings, *warnings, *(problem_at(known).warnings if model else ())]
+        if case.settings.population and not model and not any(each.target.name in COUNTS for each in issued):
+            warnings.append(
+                "The population changes nothing here: it matters only for counts of cases and deaths."
+            )
+        summary = heading(self.verb, case.record.source, case.record.region, warnings) | {
             "population": case.population,
             "end": known.label(plan.end),
             "dated": case.record.dated,
@@ -130,7 +136,7 @@ class Rolling(Study[Schedule]):
             parts = [each.tables[name] for each in found]
             tables[name] = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
             if len(roster.settings.model) > 1:
-                models = [each.summary["model"]["name"] for each in found]
+                models = [str(member.model) for member, _, each in outcomes if isinstance(each, Findings)]
                 tables[name].insert(0, "model_id", np.repeat(models, list(map(len, parts))))
         summary = whole.summary | {"kind": self.verb} | _described(tables)
         return replace(whole, summary=summary, tables={**tables, **whole.tables})

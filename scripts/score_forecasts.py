@@ -1,0 +1,165 @@
+"""Print the measured tables of docs/forecasts.md.
+
+    python scripts/score_forecasts.py [italy jhu flusight thesis bands] [--flusight FILE] [--jobs N]
+
+The exit status is 1 if the Italian backtest misses a target.
+"""
+
+import argparse
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import psoseir
+from psoseir.data import Record, open_source
+from psoseir.study.forecasting.scores import pool
+
+# The highest relative WIS that is acceptable on the Italian regions: on counts, and on logs.
+MOST = {"active": (0.80, 0.56), "new_confirmed": (1.00, 0.81), "new_deaths": (0.75, 0.70)}
+# The thesis's mean relative error in Emilia-Romagna's active cases, by last day of data and days ahead.
+THESIS = {("2020-10-23", 14): 0.184, ("2020-11-13", 12): 0.021}
+BANDS_FROM = "2020-04-15"
+
+
+def show(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
+def backtest(source: str | Path, **settings: Any) -> pd.DataFrame:
+    """Shows the scores by target, and returns them."""
+    start = time.perf_counter()
+    result = psoseir.backtest(source, **settings)
+    failed = sum(bool(member["failure"]) for member in result.summary["members"])
+    print(f"{source}: {len(result.members)} regions, {failed} failed, {time.perf_counter() - start:.0f} s\n")
+    scores = pool(result.tables["scores"], ["target"])
+    each = pool(result.tables["scores"], ["target", "location"]).groupby("target")["relative_wis"]
+    show(
+        ["Target", "Forecasts", "Relative WIS", "On logs", "50% held", "95% held", "Bias", "Regions below 1"],
+        (
+            [
+                f"`{row.target}`",
+                f"{row.forecasts:,}",
+                *(f"{value:.2f}" for value in (row.relative_wis, row.relative_log_wis)),
+                *(f"{value:.0%}" for value in (row.coverage_50, row.coverage_95)),
+                f"{row.bias:+.2f}",
+                f"{(each.get_group(row.target) < 1).sum()} of {each.size()[row.target]}",
+            ]
+            for row in scores.itertuples()
+        ),
+    )
+    return scores
+
+
+def italy(jobs: int | None) -> None:
+    scores = backtest("dpc", region="all", first="2020-05-30", last="2021-05-29", jobs=jobs).set_index(
+        "target"
+    )
+    missed = [
+        target
+        for target, (counts, logs) in MOST.items()
+        if not (
+            scores.relative_wis[target] <= counts
+            and scores.relative_log_wis[target] <= logs
+            and 0.42 <= scores.coverage_50[target] <= 0.58
+            and 0.90 <= scores.coverage_95[target] <= 0.98
+        )
+    ]
+    if missed:
+        sys.exit(f"The targets are missed for {', '.join(missed)}.")
+
+
+def jhu(jobs: int | None) -> None:
+    """The twenty countries with the most deaths, apart from Italy, over two years."""
+    source = open_source("jhu")
+    records = (source.record(region) for region in source.regions if region != "Italy")
+    deaths = {record.region: np.nanmax(record.series["deaths"]) for record in records}
+    countries = sorted(deaths, key=deaths.__getitem__, reverse=True)[:20]
+    print(*countries, sep=", ")
+    backtest("jhu", region=countries, first="2020-05-30", last="2022-05-28", jobs=jobs)
+
+
+def flusight(file: Path, jobs: int | None) -> None:
+    """Every location and every week, from the first whole season on."""
+    backtest(file, region="all", column={"value": "value"}, first="2022-10-01", jobs=jobs)
+
+
+def reported(record: Record, target: str) -> pd.Series:
+    name = target.removeprefix("new_")
+    series = pd.Series(record.observations().series[name], pd.to_datetime(record.days, unit="D"))
+    return series if name == target else series.diff(7)
+
+
+def quantiles(result: psoseir.Result, target: str) -> pd.DataFrame:
+    own = result.tables["forecast"].query("target == @target")
+    return own.pivot(index="target_end_date", columns="output_type_id", values="value")
+
+
+def thesis(jobs: int | None) -> None:
+    """The thesis scores every day, so the weekly medians are joined by straight lines."""
+    active, rows = reported(open_source("dpc").record("Emilia-Romagna"), "active"), []
+    for (end, days), theirs in THESIS.items():
+        weekly = quantiles(psoseir.forecast("dpc", region="Emilia-Romagna", end=end, jobs=jobs), "active")
+        daily = np.interp(np.arange(1, days + 1), np.arange(0, 29, 7), [active[end], *weekly[0.5]])
+        error = np.abs(daily / active[end:].iloc[1 : days + 1] - 1).mean()
+        inside = active[weekly.index].between(weekly[0.025], weekly[0.975]).sum()
+        rows.append([end, str(days), f"{theirs:.1%}", f"{error:.1%}", f"{inside} of {len(weekly)}"])
+    show(["From", "Days", "Thesis", "psoseir", "Weeks inside the 95% interval"], rows)
+
+
+def bands(jobs: int | None) -> None:
+    """On Italy and its regions: the share of the later counts inside each kind of band."""
+    source = open_source("dpc")
+    held: dict[str, list[bool]] = {}
+    for region in dict.fromkeys(["Italy", *source.regions]):
+        record = source.record(region)
+        fit = psoseir.fit("dpc", region=region, end=BANDS_FROM, mobility="google", jobs=jobs)
+        forecast = psoseir.forecast("dpc", region=region, end=BANDS_FROM, jobs=jobs)
+        found = []
+        for series in ("active", "recovered", "deaths"):
+            near, trials = (
+                table[(table["series"] == series) & (table["date"] > BANDS_FROM)].groupby("date")
+                for table in (fit.curves, fit.tables["probable_curves"])
+            )
+            found.append(("probable trials", series, trials["value"].min(), trials["value"].max()))
+            found.append(("near-best region", series, near["low"].min(), near["high"].max()))
+        for target in forecast.summary["targets"]:
+            weekly = quantiles(forecast, target)
+            found.append(("forecast, 50% interval", target, weekly[0.25], weekly[0.75]))
+            found.append(("forecast, 95% interval", target, weekly[0.025], weekly[0.975]))
+        for band, series, low, high in found:
+            held.setdefault(band, []).extend(reported(record, series)[low.index].between(low, high))
+    show(
+        ["Band", "Counts", "Inside"],
+        ([band, f"{len(each):,}", f"{np.mean(each):.0%}"] for band, each in held.items()),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("tables", nargs="*", help="default: all, flusight only with --flusight")
+    parser.add_argument("--flusight", type=Path, help="the FluSight hub's target-hospital-admissions.csv")
+    parser.add_argument("--jobs", type=int)
+    options = parser.parse_args()
+    tables: dict[str, Callable[[int | None], None]] = {
+        each.__name__: each for each in (italy, jhu, thesis, bands)
+    }
+    if options.flusight:
+        tables["flusight"] = partial(flusight, options.flusight)
+    if unknown := [name for name in options.tables if name not in tables]:
+        parser.error(f"{unknown[0]} is not among {', '.join(tables)}; flusight needs --flusight FILE")
+    warnings.simplefilter("ignore", UserWarning)  # each region's notes on its data
+    for name in options.tables or tables:
+        tables[name](options.jobs)
+
+
+if __name__ == "__main__":
+    main()
