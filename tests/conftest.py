@@ -58,3 +58,11 @@ def seiqrdp_by_scipy():
         return solve_ivp(slopes, (0, days - 1), start, "DOP853", np.arange(days), rtol=1e-11, atol=1e-9).y[3:]
 
     return solve
+
+
+@pytest.fixture(scope="session")
+def one_node():
+    """Only a Slurm that SLURM_CONF names and that is called "test" is used, never a site's own."""
+    configuration = Path(os.environ.get("SLURM_CONF", ""))
+    if not (configuration.is_file() and "ClusterName=test" in configuration.read_text().split()):
+        pytest.skip('needs SLURM_CONF to name a one-node Slurm called "test"')

@@ -24,6 +24,9 @@ def observe(model: Model, window: Window, *, new_counts: bool) -> Observed:
     wanted = dict(_as_reported(name, each, window, model, new_counts) for name, each in model.observe.items())
     if new_counts and "new_confirmed" in wanted and "new_confirmed" in window.series:
         wanted.pop("active", None)  # it is made of the other counts
+    for total in TOTALS if new_counts else ():
+        if f"new_{total}" in wanted and f"new_{total}" in window.series:
+            wanted.pop(total, None)
     formulas, targets, warnings = {}, {}, []
     for name, observable in wanted.items():
         if name not in window.series:
