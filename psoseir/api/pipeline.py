@@ -17,10 +17,9 @@ from psoseir.study.outline import Part, Study
 _OPEN_PER_WORKER = 3  # members begun and not finished; it bounds the memory
 _TASKS_PER_WORKER = 4  # the unfinished parts are cut so finely, and so the workers end together
 _MOST_PARTS = 1024  # in one task
-# A task reports after so many seconds. More workers report more rarely, since one process hears them all.
-_REPORT_AFTER, _REPORT_AFTER_PER_WORKER = 0.25, 0.004
 # Beyond both, processes repay their start: threads share the GIL between compiled calls.
 _THREADED_WORKERS, _THREADED_SECONDS = 4, 5.0
+_GIL_SECONDS = 3.0  # of parts that hold it throughout, beyond which the same is true
 _CONCLUSION_SECONDS = 2.0  # a guess, until one has been timed
 
 _drawing = threading.Lock()  # a Dask worker may have several threads, and matplotlib serves one
@@ -53,20 +52,21 @@ class Pipeline:
         self._begun: dict[str, _Begun] = {}
         self._workable: deque[str] = deque()
         self._complete: deque[str] = deque()
-        self._planned = self._ended = 0
+        self._planned = self._running = self._ended = 0
         self._parts = _Pace()
         self._conclusions = _Pace()
-        self._processes = len(cases) > 1
+        self._latest = 0.0  # seconds a part, in the last task
+        self._processes = False
         self.parts = 0  # of the members planned so far
         self.unfinished = 0  # of those parts
         self.found = 0  # of those parts, on the shelf from an earlier run
-        self.warm = False  # whether a task has returned parts, so that queueing and compiling are over
 
     def run(self) -> Iterator[tuple[str, Findings | BaseException | None]]:
         """After each task, its member with that member's outcome, or with None if it has none yet."""
         while True:
             threads = self._in_threads()
             for task, value in self._runner.run(self._tasks(threads), threads=threads):
+                self._running -= 1
                 if task.function is not _plan and task.key not in self._begun:
                     continue  # another of this member's tasks has failed
                 yield task.key, self._receive(task, value)
@@ -75,7 +75,7 @@ class Pipeline:
 
     @property
     def share(self) -> float:
-        """How much is done of the work that was left on becoming warm."""
+        """How much is done of the work that was left when the first parts came."""
         spent = self._parts.seconds + self._conclusions.seconds
         conclusions = (len(self._cases) - self._ended) * self._conclusions.mean(_CONCLUSION_SECONDS)
         return spent and spent / (spent + self._parts_left * self._parts.mean(0) + conclusions)
@@ -87,17 +87,25 @@ class Pipeline:
         return self.unfinished + (len(self._cases) - self._ended - len(self._begun)) * usual
 
     def _in_threads(self) -> bool:
-        """A lone member starts no process unless its parts need one, nor concludes in one."""
-        workers = self._runner.workers
-        if len(self._cases) == 1 and self.unfinished > 1 and not self._processes:
-            (member,) = self._begun.values()
-            long = self.unfinished * self._parts.mean(0) / workers > _THREADED_SECONDS
-            self._processes = not self._study.compiled(member.plan) or (long and workers > _THREADED_WORKERS)
-        return not self._processes or (len(self._cases) == 1 and not self.unfinished)
+        """A lone member starts no process until its parts prove long, and is concluded in none."""
+        if len(self._cases) > 1 or self._runner.remote:
+            return False
+        if self.unfinished > 1 and not self._processes:
+            workers = self._runner.workers
+            if self._holds_gil():
+                self._processes = self.unfinished * self._latest > _GIL_SECONDS
+            elif workers > _THREADED_WORKERS:
+                self._processes = self.unfinished * self._parts.mean(0) / workers > _THREADED_SECONDS
+        return not (self._processes and self.unfinished)
+
+    def _holds_gil(self) -> bool:
+        return not all(self._study.compiled(member.plan) for member in self._begun.values())
 
     def _tasks(self, threads: bool) -> Iterator[Task | None]:
         while self._in_threads() == threads:
-            yield self._next()
+            task = None if threads and self._running and self._holds_gil() else self._next()
+            self._running += task is not None
+            yield task
 
     def _next(self) -> Task | None:
         study, workers = self._study, self._runner.workers
@@ -118,8 +126,7 @@ class Pipeline:
         keys = [member.waiting.popleft() for _ in range(size)]
         if not member.waiting:
             self._workable.popleft()
-        seconds = _REPORT_AFTER + _REPORT_AFTER_PER_WORKER * workers
-        return Task(name, _work, (study, member.plan, keys, seconds))
+        return Task(name, _work, (study, member.plan, keys, task_seconds(workers)))
 
     def _receive(self, task: Task, value: Any) -> Findings | BaseException | None:
         name = task.key
@@ -154,9 +161,9 @@ class Pipeline:
             self._shelf.put(name, part, arrays)
         member.unfinished -= len(finished)
         self.unfinished -= len(finished)
-        if self.warm:
+        if self._latest:  # the first task may have compiled
             self._parts.add(seconds, len(finished))
-        self.warm = True
+        self._latest = seconds / len(finished)
         if rest := given[len(finished) :]:
             if not member.waiting:
                 self._workable.appendleft(name)
@@ -170,6 +177,11 @@ class Pipeline:
             self.unfinished -= member.unfinished
             if member.waiting:
                 self._workable.remove(name)
+
+
+def task_seconds(workers: int) -> float:
+    """When a task reports what it has. More workers report more rarely, since one process hears them all."""
+    return 0.25 + 0.004 * workers
 
 
 def _plan(study: Study, case: Case) -> Any:

@@ -50,6 +50,11 @@ class Runner:
             return self._jobs or _SLURM_JOBS
         return self._workers.workers if self._workers else self._jobs or available_cores()
 
+    @property
+    def remote(self) -> bool:
+        """Whether tasks go to a cluster, where `threads` has no meaning."""
+        return self._cluster is not None
+
     def __enter__(self) -> Self:
         with ExitStack() as resources:
             if self._cluster is None:

@@ -97,7 +97,8 @@ def open_roster(settings: Settings, progress: Progress | None = None) -> Roster:
     members = []
     for region, record in records.items():
         population = populations.get(region) if isinstance(stored.population, Mapping) else stored.population
-        own = replace(stored, region=(region,) if region else (), population=population)
+        # A Dask client cannot travel to its workers.
+        own = replace(stored, region=(region,) if region else (), population=population, cluster=None)
         data = {DATA_FILE: copy.of(region)} if copy else {}
         members += _members(own, region, record, models, data, progress)
     several = len(members) > 1 or (everywhere and bool(source.regions))
