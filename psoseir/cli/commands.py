@@ -1,5 +1,6 @@
 """What each command does and prints. Each imports only what it needs."""
 
+import gc
 import sys
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ def tell(text: str) -> None:
 
 
 def _study(command: str, source: Any, options: dict[str, Any]) -> int:
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
     from psoseir.api.verbs import failures, perform
 
     result, folder = perform(command, source, options, Path("results"))

@@ -151,7 +151,7 @@ def _threshold_day(window: Window, series: Mapping[str, Array], model: Model) ->
         raise InputError(
             f"{window.place} has no cases up to {window.label(window.last)}, so there is nothing to fit."
         )
-    reached = counts >= model.fitting.threshold * counts.max()
+    reached = counts >= (model.fitting.threshold * counts.max() if name == "confirmed" else -np.inf)
     if preferred_series(model, series):  # a model that starts from no cases stays there
         reached &= counts > 0
     return int(reached.argmax())
