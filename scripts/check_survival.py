@@ -6,16 +6,17 @@ python scripts/check_survival.py [--kills 20] [--seed 0]
 import argparse
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
-REGIONS = ("Lombardia", "Veneto", "Molise")
-TRIALS = 60
+REGIONS = ("Lombardia", "Molise")
+TRIALS = 100
 CAMPAIGN = [
     *("fit", "dpc", "--end=2020-04-15", f"--trials={TRIALS}", "--jobs=2"),
     *(f"--region={each}" for each in REGIONS),
@@ -54,12 +55,24 @@ def trials_recorded(folder: Path) -> int:
     return sum(path.read_bytes().count(b"/part/") for path in folder.glob(".psoseir/records-*"))
 
 
-def stopped(process: subprocess.Popen[str], number: signal.Signals, seconds: float) -> bool:
-    """Signals the process after so long, and tells whether it ended as it should."""
-    try:
-        return process.wait(seconds) == 0
-    except subprocess.TimeoutExpired:
-        (os.kill if number == signal.SIGKILL else os.killpg)(process.pid, number)
+def running_at_random(
+    launch: Callable[[], subprocess.Popen[str]], length: float, rng: random.Random
+) -> tuple[subprocess.Popen[str], float]:
+    """A run and its age, at a random moment within `length`. One that ends sooner is started afresh."""
+    while True:
+        seconds, process = rng.uniform(0.3, length), launch()
+        try:
+            process.wait(seconds)
+        except subprocess.TimeoutExpired:
+            return process, seconds
+        if not succeeds(process):
+            sys.exit("A run failed by itself.")
+        length = seconds
+
+
+def stopped(process: subprocess.Popen[str], number: signal.Signals) -> bool:
+    """Whether the signal ends the process as it should."""
+    (os.kill if number == signal.SIGKILL else os.killpg)(process.pid, number)
     try:
         errors = process.communicate(timeout=PATIENCE)[1]
     except subprocess.TimeoutExpired:
@@ -77,9 +90,15 @@ def interruptions(scratch: Path, kills: int, rng: random.Random) -> Iterator[Che
     began = time.monotonic()
     yield "an unbroken run", succeeds(start(CAMPAIGN, scratch / "unbroken"))
     length, expected = time.monotonic() - began, contents(scratch / "unbroken")
-    for count, number in enumerate([*[signal.SIGKILL] * kills, *[signal.SIGTERM, signal.SIGINT] * 2]):
-        out, seconds = scratch / f"stopped-{count}", rng.uniform(0.3, length)
-        ended = stopped(start(CAMPAIGN, out), number, seconds)
+    out = scratch / "stopped"
+
+    def afresh() -> subprocess.Popen[str]:
+        shutil.rmtree(out, ignore_errors=True)
+        return start(CAMPAIGN, out)
+
+    for number in [*[signal.SIGKILL] * kills, *[signal.SIGTERM, signal.SIGINT] * 2]:
+        process, seconds = running_at_random(afresh, length, rng)
+        ended = stopped(process, number)
         kept = trials_recorded(out)
         same = succeeds(start(CAMPAIGN, out)) and contents(out) == expected
         once = trials_recorded(out) == TRIALS * len(REGIONS)
@@ -93,10 +112,14 @@ def cold_starts(scratch: Path, rng: random.Random) -> Iterator[Check]:
     began = time.monotonic()
     yield "a run on an empty kernel cache", succeeds(start(SINGLE, scratch / "cold", cache("first")))
     length, expected = time.monotonic() - began, contents(scratch / "cold")
-    for count, number in enumerate([signal.SIGINT, signal.SIGTERM] * 4):
-        seconds = 0.3 + rng.random() ** 2 * 0.8 * length
-        ended = stopped(start(SINGLE, scratch / f"cold-{count}", cache(f"cache-{count}")), number, seconds)
-        yield f"{number.name} at {seconds:.1f} s, while importing or compiling", ended
+
+    def afresh() -> subprocess.Popen[str]:
+        folder = Path(tempfile.mkdtemp(dir=scratch))
+        return start(SINGLE, folder / "out", cache(folder.name))
+
+    for number in [signal.SIGINT, signal.SIGTERM] * 4:
+        process, seconds = running_at_random(afresh, 0.7 * length, rng)
+        yield f"{number.name} at {seconds:.1f} s, on an empty kernel cache", stopped(process, number)
     folders = [scratch / f"together-{count}" for count in range(8)]
     processes = [start(SINGLE, out, cache("shared")) for out in folders]
     statuses = [succeeds(each) for each in processes]

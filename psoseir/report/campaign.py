@@ -95,6 +95,7 @@ def _overview(finished: pd.DataFrame, several_models: bool) -> Table:
         [_HEADERS.get(name, name.replace("_", " ").capitalize()) for name in shown],
         list(zip(*columns, strict=True)),
         "".join(">" if column.dtype.kind in "iuf" else "<" for _, column in shown.items()),
-        note="Each row has its own subfolder, with its figures and report.",
+        note="Each row has its own subfolder, with its figures and report."
+        + several_models * " NRMSEs can be compared only between models that are fitted to the same series.",
         folders=[None if pd.isna(folder) else folder for folder in finished["folder"]],
     )

@@ -13,16 +13,6 @@ from psoseir.errors import InputError, RunError
 from psoseir.execution import Runner
 
 
-@pytest.fixture(scope="module")
-def one_node():
-    """Only a Slurm named by SLURM_CONF is used, so that the tests never submit to a site's own."""
-    probe = ["sbatch", "--test-only", "--wrap", "true"]
-    if not (os.environ.get("SLURM_CONF") and shutil.which("sbatch")):
-        pytest.skip("needs sbatch, and SLURM_CONF naming a one-node Slurm")
-    if subprocess.run(probe, capture_output=True).returncode:
-        pytest.skip("sbatch does not work here")
-
-
 @pytest.fixture(autouse=True)
 def folders(tmp_path, monkeypatch):
     (tmp_path / "current").mkdir()
