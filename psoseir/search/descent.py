@@ -4,17 +4,12 @@ import numpy as np
 
 from psoseir.native.routine import RESIDUALS
 from psoseir.search.objective import Array, Found, Objective
-from psoseir.search.refining import refine
+from psoseir.search.refining import refine, step_price
 
 _HUGE = 1e50  # stands for a residual that is not finite
 _MOST_STEPS, _ROUGH_STEPS = 400, 30
 _FINE_SHARE = 0.2  # of a budget, kept for the last descent
 _SCREENED = 192  # random points, the best of which is a start
-
-
-def step_price(objective: Objective) -> int:
-    """The evaluations that one iteration of refining takes."""
-    return refine(objective, np.full(objective.dimensions, 0.5), 1).evaluations
 
 
 def least_squares(objective: Objective, guess: Array, budget: int = 10**9) -> Found:
@@ -23,7 +18,7 @@ def least_squares(objective: Objective, guess: Array, budget: int = 10**9) -> Fo
     Either can stall where the other does not, and the worse would flatter the swarm.
     """
     plain = _trust_region(objective, guess, min(budget // 2 // (objective.dimensions + 2), _MOST_STEPS))
-    steps = min((budget - plain.evaluations) // step_price(objective), _MOST_STEPS)
+    steps = min((budget - plain.evaluations) // step_price(objective.dimensions), _MOST_STEPS)
     scaled = refine(objective, guess, max(steps, 1), 1e-7)
     best = scaled if scaled.cost < (1 - 1e-6) * plain.cost else plain
     return Found(best.point, best.cost, plain.evaluations + scaled.evaluations)
@@ -31,7 +26,7 @@ def least_squares(objective: Objective, guess: Array, budget: int = 10**9) -> Fo
 
 def multi_start(objective: Objective, rng: np.random.Generator, budget: int, guess: Array) -> Found:
     """Rough descents from the guess and then from random starts, and a fine one from the best of them."""
-    price, rough = step_price(objective), int((1 - _FINE_SHARE) * budget)
+    price, rough = step_price(objective.dimensions), int((1 - _FINE_SHARE) * budget)
     best = refine(objective, guess, int(np.clip(rough // price, 1, _ROUGH_STEPS)), 1e-3)
     spent = best.evaluations
     while (steps := min((rough - spent - _SCREENED) // price, _ROUGH_STEPS)) > 0:

@@ -116,7 +116,8 @@ class Profiles:
     """A path down and a path up each coordinate, with the other coordinates fitted again at each stop."""
 
     def __init__(self, objective: Objective, best: Found, level: Level) -> None:
-        self._objective = objective
+        self._objective, self._first = objective, level
+        self.best = best  # of all points met
         self._paths: dict[tuple[int, int], Path] = {}
         for index, (reach, tangent) in enumerate(_valleys(objective, best.point, level.depth)):
             for sign in (-1, 1):
@@ -125,9 +126,23 @@ class Profiles:
                     partial(self._solve, index), best, origin, limit, reach, sign * tangent
                 )
 
-    def trace(self, level: Level, inside: Array) -> None:
-        """A path follows one valley. Where a point of `inside` lies beyond its end, it goes on from there."""
+    @property
+    def outdated(self) -> bool:
+        """Whether a point has been met that is so much better that the paths began in the wrong place."""
+        return self._first.lowest - self.best.cost > self._first.rise**2 * self._first.depth
+
+    def meet(self, found: Found) -> Found:
+        self.best = min(self.best, found, key=lambda each: each.cost)
+        return found
+
+    def trace(self, level: Level, inside: Array, *, hasty: bool) -> None:
+        """A path follows one valley. Where a point of `inside` lies beyond its end, it goes on from there.
+
+        If `hasty`, it gives up as soon as it is outdated.
+        """
         for (index, sign), path in self._paths.items():
+            if hasty and self.outdated:
+                return
             path.march(level)
             point = inside[np.argmax(sign * inside[:, index])]
             margin = (1 - level.close) * np.ptp(inside[:, index])
@@ -143,13 +158,15 @@ class Profiles:
         stops: list[dict[float, Found]] = [{} for _ in range(self._objective.dimensions)]
         for (index, _), path in self._paths.items():
             stops[index] |= {abs(at): found for at, found in path.stops.items()}
+        for each, coordinate in zip(stops, self.best.point, strict=True):
+            each[coordinate] = self.best
         return [[each[at] for at in sorted(each)] for each in stops]
 
     def _solve(self, index: int, position: float, starts: Array, level: Level) -> Found:
         starts = starts.copy()
         starts[:, index] = abs(position)
         point = level.descend(self._objective, starts, np.delete(np.arange(starts.shape[1]), index))
-        return Found(point, float(self._objective.costs(point)[0]), 0)
+        return self.meet(Found(point, float(self._objective.costs(point)[0]), 0))
 
 
 def _valleys(objective: Objective, point: Array, depth: float) -> list[tuple[float, Array]]:

@@ -1,6 +1,7 @@
 """Warnings about a fit itself: what it fails to follow, and what the data leave open."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def cautions(
 ) -> Iterator[str]:
     yield from poor_fit(problem, best)
     yield from _on_bounds(problem, best)
-    yield from _overdispersed(problem, best)
+    yield from _unsound_intervals(problem, best)
     if (
         "Rt" in curves.best
         and (most := np.nanmax(curves.best["Rt"][: problem.window.last + 1], initial=0)) > _WILD_RT
@@ -35,11 +36,15 @@ def cautions(
             "fit. Fix the rates that are known from elsewhere, with --fix."
         )
     if "active" in problem.model.observe and "active" not in problem.window.series:
-        loose = [name for name, each in verdicts.items() if each["verdict"] != "determined"]
+        loose = [
+            name
+            for name, each in verdicts.items()
+            if each["verdict"] != "determined" and name not in map(dispersion, problem.targets)
+        ]
         yield (
-            f"The data have no active count, so the fit rests on {_listed(list(problem.targets))} alone. It "
-            "cannot determine how many are still ill or have recovered"
-            f"{f', nor {_listed(loose)}' if loose else ''}."
+            f"The data have no active count, so the fit rests on {_series(problem.targets)} alone. How many "
+            "are still ill or have recovered follows from the model's form, and is not measured."
+            + (f" The fit cannot determine {_listed(loose)}." if loose else "")
         )
     floor = -1e-6 * max(np.nanmax(curves.best[name], initial=1) for name in problem.targets)
     if negative := [name for name in problem.system.compartments if not (curves.best[name] >= floor).all()]:
@@ -72,7 +77,7 @@ def poor_fit(problem: Problem, best: Array) -> Iterator[str]:
         advice = "Try a shorter --interval, and look for jumps in the reporting."
     else:
         advice = "If the data hold several waves or changes in reporting, try --model waves."
-    misses = [f"{name.replace('_', ' ')} by {error:.0%}" for name, error in poor.items()]
+    misses = [f"{_series([name])} by {error:.0%}" for name, error in poor.items()]
     yield f"The fit is poor: it misses the weekly course of {_listed(misses)}. {advice}"
 
 
@@ -112,7 +117,14 @@ def _on_bounds(problem: Problem, best: Array) -> Iterator[str]:
         )
 
 
-def _overdispersed(problem: Problem, best: Array) -> Iterator[str]:
+def _unsound_intervals(problem: Problem, best: Array) -> Iterator[str]:
+    if problem.loss.likelihood and (
+        levels := [name for name in problem.targets if name in ("active", *TOTALS)]
+    ):
+        yield (
+            f"A likelihood takes each count as independent, but those of {_series(levels)} carry over from "
+            "day to day, so the confidence intervals are too narrow. Give new counts if you have them."
+        )
     if problem.loss.form == "poisson":
         ratio = problem.objective.costs(best)[0] / (problem.count - len(problem.fitted))
         if ratio > _OVERDISPERSED:
@@ -120,6 +132,10 @@ def _overdispersed(problem: Problem, best: Array) -> Iterator[str]:
                 f"The counts vary {ratio:,.1f} times as much around the fit as Poisson counts would, so the "
                 "confidence intervals are too narrow. Use --loss negative-binomial."
             )
+
+
+def _series(names: Iterable[str]) -> str:
+    return _listed([re.sub("^new_", "new ", name) for name in names])
 
 
 def _listed(names: list[str]) -> str:

@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from psoseir.findings import Findings
-from psoseir.search.descent import step_price
 from psoseir.search.objective import Array, Found
 from psoseir.search.optimizers import OPTIMIZERS
-from psoseir.search.refining import refine
+from psoseir.search.refining import refine, step_price
 from psoseir.study.cases import Case
 from psoseir.study.cautions import poor_fit
 from psoseir.study.curves import curves_table, follow, roles
@@ -96,7 +95,7 @@ class Compare(Study[Design]):
         values = pd.DataFrame(problem.objective.box.values(ensemble.points), columns=problem.names)
         tables = {
             "compare": _standings(runs),
-            "trials": runs.join(values, rsuffix="_parameter"),
+            "trials": runs.join(values.rename(columns={name: f"parameter_{name}" for name in runs})),
             "curves": _curves(problem, runs, ensemble.points, last),
         }
         return Findings(summary, tables, resolved_run(self.verb, case, problem), case.inputs)
@@ -130,7 +129,7 @@ def _run(problem: Problem, method: str, search: Search, rng: np.random.Generator
     search = replace(search, optimizer=method.removesuffix(_REFINED))
     if not method.endswith(_REFINED):
         return explore(problem, search, rng)
-    price, budget = step_price(problem.objective), search.particles * search.iterations
+    price, budget = step_price(problem.objective.dimensions), search.particles * search.iterations
     steps = int(np.clip(_REFINING_SHARE * budget // price, 1, _REFINING_STEPS))
     iterations = max((budget - steps * price) // search.particles, 1)
     found = explore(problem, replace(search, iterations=iterations), rng)

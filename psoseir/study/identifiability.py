@@ -13,6 +13,7 @@ _FACTOR = 2.0  # a positive parameter is determined if its range spans less than
 _SHARE = 0.2  # one that may be negative, if its range is less than this share of its bounds
 _EDGE = 1e-4  # of the unit cube
 _TRADE_OFF = 0.8  # a correlation
+_FOLLOWED = 0.5  # of a parameter's range
 
 
 def on_bound(unit: float) -> str | None:
@@ -49,15 +50,20 @@ def _verdict(parameter: Parameter, low: float, high: float, ends: Array) -> str:
 
 
 def trade_offs(problem: Problem, region: Region) -> list[dict[str, Any]]:
-    """The most closely correlated pairs, on the scale of the search."""
-    if len(problem.fitted) < 2 or len(region.sample) < 30:
+    """The most closely correlated pairs of the sample, on the scale of the search.
+
+    Separate valleys correlate whatever differs between them, and so do walkers that have not mixed. So the
+    profiles must agree: from one end of either's to the other, its partner moves over much of its own range.
+    """
+    if len(region.profiles) < 2 or len(region.sample) < 30:
         return []
+    inside = ([each.point for each in stops if each.cost <= region.threshold] for stops in region.profiles)
+    moves = np.array([points[-1] - points[0] for points in inside])
     with np.errstate(all="ignore"):
-        correlations = np.triu(np.nan_to_num(np.corrcoef(region.sample.T)), 1)
-    pairs = sorted(
-        np.argwhere(np.abs(correlations) >= _TRADE_OFF).tolist(), key=lambda pair: -abs(correlations[*pair])
-    )
+        correlations = np.atleast_2d(np.nan_to_num(np.corrcoef(region.sample.T)))
+        followed = np.sign(correlations) * moves / moves.diagonal() >= _FOLLOWED
+    pairs = np.argwhere(np.triu(followed & followed.T & (np.abs(correlations) >= _TRADE_OFF), 1)).tolist()
     return [
         {"parameters": [problem.names[each] for each in pair], "correlation": float(correlations[*pair])}
-        for pair in pairs[:20]
+        for pair in sorted(pairs, key=lambda pair: -abs(correlations[*pair]))[:20]
     ]

@@ -1,6 +1,7 @@
 """The near-best region: all parameters that fit about as well as the best, and how far they reach."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from psoseir.study.problem import Problem
 
 MOST_PROFILED = 120  # parameters; the time grows with about their fourth power
 _MOST_FINE = 24  # parameters; more are traced in longer strides
+_ROUNDS = 6  # of profiles, while they go on finding better points
 _FURTHEST = 7.0  # a series is pulled by up to this power of e
 
 
@@ -60,9 +62,7 @@ class _Survey:
     def __init__(self, problem: Problem, best: Found, tolerance: float) -> None:
         self.objective, self._loss, self._tolerance = problem.objective, problem.loss, tolerance
         self.best, self.known = best, best.point[None]
-        self.profiles = None
-        if self.objective.dimensions <= MOST_PROFILED:
-            self.profiles = Profiles(self.objective, best, self.level)
+        self.profiles: Profiles | None = None
 
     @property
     def level(self) -> Level:
@@ -77,16 +77,21 @@ class _Survey:
         if len(points) and costs.min() < self.best.cost:
             self.best = refine(self.objective, points[costs.argmin()], 300, 1e-7)
             self.known = np.vstack([self.best.point, self.inside(self.known)])
+            if self.profiles:
+                self.profiles.meet(self.best)
         self.known = np.vstack([self.known, points[costs <= self.level.threshold]])
 
     def trace(self) -> None:
         """A better point lowers the threshold, and the profiles' ends must then be found again."""
-        for _ in range(4 if self.profiles else 0):
-            assert self.profiles
+        if self.objective.dimensions > MOST_PROFILED:
+            return
+        for left in reversed(range(_ROUNDS)):
             level = self.level
-            self.profiles.trace(level, self.known)
+            if not self.profiles or self.profiles.outdated:
+                self.profiles = Profiles(self.objective, self.best, level)
+            self.profiles.trace(level, self.known, hasty=left > 1)
             self.add(np.array([each.point for stops in self.profiles.stops() for each in stops]))
-            if level.lowest - self.best.cost < 1e-3 * level.depth:
+            if level.lowest - self.best.cost < 1e-3 * level.depth and not self.profiles.outdated:
                 return
 
     def ends(self) -> Array:
@@ -97,19 +102,21 @@ class _Survey:
 
 def _stretched(problem: Problem, points: Array, level: Level, horizon: int) -> Array:
     """The points with the lowest and highest value of each series at the horizon, starting from `points`."""
-    found = [points[:0]]
-    curves = curves_at(problem, points, problem.window.last + horizon)
-    for name in problem.targets:
-        days = np.flatnonzero(np.isfinite(curves[name]).any(axis=0))
-        if len(days) and days[-1] > problem.window.last:
-            values = curves[name][:, days[-1]]
-            for sign in (-1, 1):
-                leader = np.nanargmax(sign * values)
-                if values[leader] > 1e-6:
-                    reach = float(np.clip((1 - np.nanmin(values) / np.nanmax(values)) / 4, 1e-9, 0.1))
-                    pull = _Pull(problem, name, int(days[-1]), values[leader], sign, reach)
-                    found.append(pull.furthest(points[leader], level))
-    return np.vstack(found)
+    last = problem.window.last
+    pulled: dict[tuple[str, int], Array] = {}
+    for _ in range(2):  # to pull one series may carry another further than its own pull did
+        candidates = np.vstack([*pulled.values(), points])
+        curves = curves_at(problem, candidates, last + horizon)
+        for name, sign in product(problem.targets, (-1, 1)):
+            day = int(np.flatnonzero(np.isfinite(curves[name]).any(axis=0)).max(initial=0))
+            values = curves[name][:, day]
+            if day <= last or not values[leader := np.nanargmax(sign * values)] > 1e-6:
+                continue
+            if not np.array_equal(candidates[leader], pulled.get((name, sign), ())):
+                reach = float(np.clip((1 - np.nanmin(values) / np.nanmax(values)) / 4, 1e-9, 0.1))
+                pull = _Pull(problem, name, day, values[leader], sign, reach)
+                pulled[name, sign] = pull.furthest(candidates[leader], level)
+    return np.vstack([points[:0], *pulled.values()])
 
 
 @dataclass(frozen=True)
