@@ -62,7 +62,7 @@ def swarm(fit: Fits) -> Iterator[Row]:
     for run, (errors, rates) in printed.items():
         result = fit(run)
         place, rival = result.summary["region"], result.summary["least_squares"]["nrmse"]
-        yield f"{place}: NRMSE of the swarm, of least squares", errors, f"{result.nrmse:.4f}, {rival:.4f}"
+        yield f"{place}: NRMSE of the best fit, of least squares", errors, f"{result.nrmse:.4f}, {rival:.4f}"
         if rates:
             yield f"{place}: λ0, κ0, κ1", rates, picked(result.parameters, "lambda0", "kappa0", "kappa1")
     cure = {"law": "sines", "prefit": ["recovered", "active"], "hold": False}

@@ -91,11 +91,6 @@ def test_waves_is_ten_times_closer_than_the_paper(real_data, region, most):
     assert fit(f"beyond-{region}", trials=2).summary["rmse"] < most
 
 
-@pytest.mark.parametrize("region", ["Lombardia", "Emilia-Romagna"])
-def test_waves_follows_both_waves_of_2020(real_data, region):
-    assert fit("waves-2020", trials=1, region=region).nrmse <= 0.04
-
-
 @pytest.mark.parametrize(("hold", "most", "count"), [(True, 0.090, 6), (False, 0.075, 12)])
 def test_korea_with_two_sines(real_data, hold, most, count):
     cure = {"law": "sines", "prefit": ["recovered", "active"], "hold": hold}

@@ -26,6 +26,7 @@ def simulate(outset: Outset, settings: Settings, inputs: Mapping[str, str]) -> F
     shown = _shown(outset, baseline)
     outcomes = {name: _outcome(outset, course, shown) for name, course in courses.items()}
     warnings = [*outset.warnings, *(text for each in courses.items() for text in _cautions(outset, *each))]
+    warnings += [*_running_away(outset, baseline), *_without_effect(courses, shown["peak"])]
     summary = heading("simulate", outset.source, outset.region, warnings) | {
         "population": outset.timeline.data["N"],
         "start": label(0),
@@ -73,7 +74,7 @@ def _check_baseline(outset: Outset, course: Course) -> None:
             )
 
 
-def _shown(outset: Outset, course: Course) -> dict[str, str | None]:
+def _shown(outset: Outset, course: Course) -> dict[str, Any]:
     """The curve whose peak is reported, and the one that counts the dead."""
     model = outset.model
     falling = [name for name in outset.observed if name not in TOTALS]
@@ -128,6 +129,37 @@ def _cautions(outset: Outset, name: str, course: Course) -> list[str]:
                 "Check for a share above 1, or a flow that goes on when its source is empty."
             )
     return cautions
+
+
+def _running_away(outset: Outset, baseline: Course) -> list[str]:
+    """A law that was fitted to the last interval says little about the months after it."""
+    if outset.end is None:
+        return []
+    day = outset.calendar.label(outset.end)
+    ends = {name: baseline.curves[name][0, [outset.end, -1]] for name, _ in baseline.system.carries}
+    return [
+        f"In the baseline, {name} keeps its last interval's law, and rises from {before:.3g} to {after:.3g} "
+        f"after the data. To hold it level, add --scenario held:{day}:{name}=constant:1."
+        for name, (before, after) in ends.items()
+        if after > 2 * before > 0
+    ]
+
+
+def _without_effect(courses: Mapping[str, Course], series: str) -> list[str]:
+    """As when seiqrdp reopens after it has moved nearly everyone from S to P, which nobody leaves."""
+    baseline = courses[BASELINE].curves
+    names = [series, *(name for name in ("deaths",) if name in baseline)]
+
+    def same(course: Course, name: str) -> bool:
+        usual, own = (np.nan_to_num(each[name][0]) for each in (baseline, course.curves))
+        return np.abs(own - usual).max() <= 1e-3 * np.abs(usual).max()
+
+    return [
+        f'Scenario "{scenario}" changes {" and ".join(names)} by less than 0.1%. If it should have mattered, '
+        "look in compartments.png: by then the model may have nobody left to infect, or to be infected by."
+        for scenario, course in courses.items()
+        if scenario != BASELINE and all(same(course, name) for name in names)
+    ]
 
 
 def _scenarios_table(outset: Outset, outcomes: Mapping[str, dict[str, Any]]) -> pd.DataFrame:

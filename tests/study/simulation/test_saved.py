@@ -69,6 +69,13 @@ def test_a_run_file_that_names_data_is_fitted_first(tmp_path):
     assert stop["deaths"] < baseline["deaths"]
 
 
+def test_a_law_that_goes_on_rising_is_pointed_out(continued):
+    rising = {"beta_rho": [0.05, -0.05]}
+    fit = psoseir.fit("example", model="fseird", knots=[30], parameters=rising, trials=2, jobs=1, quiet=True)
+    assert any("beta=constant:1" in each for each in psoseir.simulate(fit, horizon=20).warnings)
+    assert not any("beta=constant:1" in each for each in continued.warnings)
+
+
 def test_a_fit_whose_parameters_no_longer_give_its_curves_is_refused(folder, tmp_path):
     summary = shutil.copytree(folder, tmp_path / "fit") / "summary.json"
     content = json.loads(summary.read_text("utf-8"))

@@ -86,6 +86,12 @@ def test_a_change_acts_from_its_own_day_and_a_fast_rate_gets_a_shorter_step():
     assert steps[0] < 30 / 2.8 < steps[1]  # RK4's limit of stability
 
 
+def test_a_scenario_that_comes_too_late_to_matter_is_pointed_out():
+    texts = ["early:30:*0.5", "early:40:*2", "late:170:*2"]
+    (warning,) = simulate(scenarios=scenario_tables(texts)).warnings
+    assert warning.startswith('Scenario "late" changes active and deaths by less than 0.1%')
+
+
 def test_guesses_are_named():
     with pytest.warns(UserWarning, match="gamma_r = 0.06, gamma_d = 0.02"):
         result = simulate(parameters={"beta": 0.3}, horizon=10)
