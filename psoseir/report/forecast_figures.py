@@ -79,6 +79,6 @@ def _fans(findings: Findings) -> Figure:
         axes = target_panel(sheet, target, reported)
         draw_fan(axes, fan, reported)
         axes.axvline(now, **GUIDE, label="Last day of data")
-        day_axis(axes, np.append(reported["date"], fan["target_end_date"]), 8 if len(targets) == 1 else 4)
+        day_axis(axes, np.append(reported["date"], fan["target_end_date"]), max(8 // len(targets), 3))
         axes.set_ylim(min(0, 1.05 * reported["value"].min()), None)
     return sheet.finish()

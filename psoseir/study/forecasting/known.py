@@ -73,7 +73,7 @@ class Known:
 
     @cached_property
     def mobility(self) -> Values | None:
-        """The mean of the week to each day, as the counts are. A late report leaves it level for two weeks."""
+        """The mean over the week to each day, like the counts. A late report leaves it level."""
         if self.case.mobility is None:
             return None
         factors = self.case.mobility[self.observations.first - self.case.record.days[0] :]

@@ -6,6 +6,7 @@ import numpy as np
 
 from psoseir.errors import InputError
 from psoseir.kernel import losses
+from psoseir.kernel.accuracy import MOST_STEPS
 from psoseir.kernel.integrator import Integrator
 from psoseir.model.definition import Model
 from psoseir.model.expression import walk
@@ -79,7 +80,13 @@ def _curves(problem: Problem, point: Array, last: int) -> dict[str, Array]:
     row = np.array([*(values[name] for name in system.scalars), *fitted[len(problem.system.scalars) :]])
     nothing = losses.Target(np.zeros(1), np.zeros(1))
     integrator = Integrator(system, problem.timeline, dict.fromkeys(formulas, nothing), steps=problem.steps)
-    return {name: curve[0] for name, curve in integrator.curves(row, last).items()}
+    curves = integrator.curves(row, last)
+    while integrator.steps < MOST_STEPS:  # a rate that keeps rising can outgrow the step of the fit
+        integrator, coarse = replace(integrator, steps=2 * integrator.steps), curves
+        curves = integrator.curves(row, last)
+        if all(np.allclose(coarse[name][:, 1:], curves[name][:, 1:], 1e-3, 1e-3) for name in formulas):
+            break
+    return {name: curves[name][0] for name in formulas}
 
 
 def _as_target(target: Target, curves: dict[str, Array], problem: Problem) -> Array:

@@ -98,6 +98,13 @@ def test_a_model_gives_targets_that_its_fit_did_not_use(run):
     np.testing.assert_allclose(level(result, "new_confirmed"), np.diff(counts.sum(axis=0)[35::7]), rtol=1e-3)
 
 
+def test_a_runaway_rate_gives_a_forecast_all_the_same(run, waves):
+    rising = {"laws": {"beta": "exponential"}, "parameters": {"beta_rho": -0.3}}
+    result = run("forecast", waves[:25], model="sird", trials=1, **rising)
+    assert level(result, "active")[0] > waves.confirmed[24]
+    assert level(result, "new_confirmed")[-1] < level(result, "new_confirmed")[0]  # nobody is left to infect
+
+
 def test_deaths_rise_after_the_cases_have(run):
     days = np.arange(70)
     cases, deaths = np.where(days < 60, 1000, 2000), np.full(70, 20)
