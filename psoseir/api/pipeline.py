@@ -1,5 +1,6 @@
 """Which task comes next. Each member is planned, worked and concluded without waiting for any other."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -17,10 +18,11 @@ from psoseir.study.outline import Part, Study
 _OPEN_PER_WORKER = 3  # members begun and not finished; it bounds the memory
 _TASKS_PER_WORKER = 4  # the unfinished parts are cut so finely, and so the workers end together
 _MOST_PARTS = 1024  # in one task
+_TASK_COST = 0.005  # seconds to hand one out and take it back, roughly, on Dask
 # Beyond both, processes repay their start: threads share the GIL between compiled calls.
 _THREADED_WORKERS, _THREADED_SECONDS = 4, 5.0
 _GIL_SECONDS = 3.0  # of parts that hold it throughout, beyond which the same is true
-_CONCLUSION_SECONDS = 2.0  # a guess, until one has been timed
+_PART_SECONDS, _CONCLUSION_SECONDS = 0.1, 2.0  # guesses, until one has been timed
 
 _drawing = threading.Lock()  # a Dask worker may have several threads, and matplotlib serves one
 
@@ -122,8 +124,8 @@ class Pipeline:
             return None
         name = self._workable[0]
         member = self._begun[name]
-        size = min(self._parts_left // (_TASKS_PER_WORKER * workers) or 1, _MOST_PARTS, len(member.waiting))
-        keys = [member.waiting.popleft() for _ in range(size)]
+        size = task_size(self._parts_left, self._parts.mean(_PART_SECONDS), workers)
+        keys = [member.waiting.popleft() for _ in range(min(size, len(member.waiting)))]
         if not member.waiting:
             self._workable.popleft()
         return Task(name, _work, (study, member.plan, keys, task_seconds(workers)))
@@ -179,9 +181,18 @@ class Pipeline:
                 self._workable.remove(name)
 
 
+def task_size(parts: int, pace: float, workers: int) -> int:
+    """How many of the unfinished parts, of `pace` seconds each, to give to the next task.
+
+    However many workers wait, it is no fewer than can be worked while all the others are handed out.
+    """
+    least = math.sqrt(parts * _TASK_COST / max(pace, 1e-6))
+    return min(max(parts // (_TASKS_PER_WORKER * workers), int(least), 1), _MOST_PARTS)
+
+
 def task_seconds(workers: int) -> float:
     """When a task reports what it has. More workers report more rarely, since one process hears them all."""
-    return 0.25 + 0.004 * workers
+    return 0.25 + 4 * _TASK_COST * workers
 
 
 def _plan(study: Study, case: Case) -> Any:

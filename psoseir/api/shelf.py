@@ -58,12 +58,6 @@ class FolderShelf(Shelf):
 
     def __init__(self, journal: Journal, trials: int) -> None:
         self.folder, self._journal, self._trials = journal.folder, journal, trials
-        before = int(held["count"]) if (held := journal.get("trials")) else 0
-        if trials < before:
-            raise InputError(
-                f"{self.folder} holds this run with {before:,} trials, which {trials:,} would overwrite. "
-                f"Ask for {before:,} or more, or choose another --out."
-            )
 
     def holds(self, member: str, part: str) -> bool:
         return f"{member}/part/{part}" in self._journal
@@ -111,8 +105,19 @@ def open_shelf(study: Study, roster: Roster, parent: Path | None) -> Iterator[Sh
         assert parent
         subject = (not roster.several and roster.members[0].region) or Path(roster.source).stem
         folder = named_folder(parent, f"{study.verb}-{subject}", identity)
-    with Journal(folder, identity) as journal:
-        yield FolderShelf(journal, settings.trials or 0)
+    trials = settings.trials or 0
+    while True:
+        with Journal(folder, identity) as journal:
+            before = int(held["count"]) if (held := journal.get("trials")) else 0
+            if trials >= before:
+                yield FolderShelf(journal, trials)
+                return
+        if settings.out is not None:
+            raise InputError(
+                f"{folder} holds this run with {before:,} trials, which {trials:,} would overwrite. "
+                f"Ask for {before:,} or more, or choose another --out."
+            )
+        folder = folder.with_name(f"{folder.name}-{trials}")
 
 
 def named_folder(parent: Path, label: str, identity: Mapping[str, Any]) -> Path:

@@ -1,21 +1,26 @@
 """What a report says about a study of several regions or models."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from psoseir.findings import Findings
 from psoseir.report.account import Account, Table
-from psoseir.report.wording import MISSING, cell, count, day, listing, number, plural, subject
+from psoseir.report.wording import MISSING, cell, count, day, listing, number, percent, plural, subject
 
+_SUCCESSES = {"hpso_success": "HPSO", "de_success": "DE", "multi_start_success": "Multi-start"}
 _HEADERS = {
     "nrmse": "NRMSE",
     "least_squares_nrmse": "Least squares",
     "peak_date": "Peak on",
-    "bic": "BIC",
+    **_SUCCESSES,
 }
-_DAYS = ("start", "end", "peak_date")
+_FORMATS: dict[str, Callable[[Any], str]] = {
+    "peak": count,
+    **dict.fromkeys(("start", "end", "peak_date"), day),
+    **dict.fromkeys(_SUCCESSES, percent),
+}
 
 
 def account(findings: Findings) -> Account:
@@ -82,20 +87,19 @@ def _overview(finished: pd.DataFrame, several_models: bool) -> Table:
     if shown["region"].isna().all() and several_models:
         shown = shown.drop(columns="region")
     columns = [
-        [
-            MISSING
-            if pd.isna(value)
-            else (day if name in _DAYS else count if name == "peak" else cell)(value)
-            for value in column
-        ]
+        [MISSING if pd.isna(value) else _FORMATS.get(name, cell)(value) for value in column]
         for name, column in shown.items()
     ]
+    notes = ["Each row has its own subfolder, with its figures and report."]
+    if shown.columns.isin(_SUCCESSES).any():
+        notes.append("Percentages are of the runs that came close to the lowest loss found.")
+    if several_models:
+        notes.append("NRMSEs can be compared only between models that are fitted to the same series.")
     return Table(
         "Overview",
         [_HEADERS.get(name, name.replace("_", " ").capitalize()) for name in shown],
         list(zip(*columns, strict=True)),
         "".join(">" if column.dtype.kind in "iuf" else "<" for _, column in shown.items()),
-        note="Each row has its own subfolder, with its figures and report."
-        + several_models * " NRMSEs can be compared only between models that are fitted to the same series.",
+        note=" ".join(notes),
         folders=[None if pd.isna(folder) else folder for folder in finished["folder"]],
     )

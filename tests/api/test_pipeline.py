@@ -116,6 +116,12 @@ def test_many_workers_are_kept_busy_by_one_member_or_hundreds(clock, members, pa
     assert np.mean(workers.busy) > 0.9 * 24
 
 
+def test_a_thousand_workers_get_few_enough_tasks_for_one_process_to_hand_out(clock):
+    workers = Workers(1000, remote=True)
+    outcomes(Counting(clock), [("", 20_000, None)], workers)
+    assert 200 < len(workers.busy) < 1000
+
+
 def test_few_members_are_in_hand_at_once(clock):
     study = Counting(clock)
     pipeline = Pipeline(study, {str(each): (each, 5, None) for each in range(200)}, Shelf(), Workers(2))

@@ -111,6 +111,13 @@ def test_another_run_is_refused_and_the_folder_is_untouched(finished, contents, 
     assert contents(out) == before
 
 
+def test_without_out_a_command_finds_its_folder_and_fewer_trials_get_another(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for trials in (2, 1, 2, 1):
+        assert main(["fit", "example", "--model=sir", "--no-refine", f"--trials={trials}"]) == 0
+    assert [len(psoseir.load(each).trials) for each in sorted(tmp_path.glob("results/*"))] == [2, 1]
+
+
 def test_data_count_by_what_they_hold_and_not_by_where_they_lie(finished, tmp_path, capsys):
     (verb, source, *options), _ = finished
     moved = tmp_path / "cases.csv"

@@ -35,6 +35,14 @@ def test_several_models_are_told_apart(campaign_of):
     assert [label.get_text() for label in axes.get_yticklabels()] == ["A (sir)", "A (seir)"]
 
 
+def test_a_comparison_gives_each_optimiser_s_successes_as_percentages(campaign_of):
+    findings = campaign_of(["A"])
+    overview = findings.tables["overview"].assign(hpso_success=0.9, de_success=0.25)
+    text = flat(Result(replace(findings, tables={"overview": overview})))
+    assert "HPSO DE" in text
+    assert "90% 25%" in text
+
+
 def test_hundreds_of_regions_are_drawn_by_rank(campaign_of):
     (axes,) = Result(campaign_of([f"region {number}" for number in range(300)])).plot().axes
     assert len(axes.lines[0].get_xdata()) == 300
