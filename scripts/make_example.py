@@ -10,7 +10,7 @@ POPULATION = 5_000_000
 FIRST_DAY, DAYS = date(2020, 3, 1), 50
 ACTIVE, RECOVERED, DEATHS = 400, 12, 8  # on the first day
 TRUTH = {
-    "alpha": 0.05,
+    "alpha": 0.07,
     "beta": 1.0,
     "gamma": 0.3,
     "delta": 0.25,

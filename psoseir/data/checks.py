@@ -25,7 +25,7 @@ def falling_totals(
     notices = []
     for place in sorted(falls[:_FALLS_NAMED]):
         day = int(days[place + 1])
-        text = f"The {series} total falls by {drops[place]:,.10g} on {name(day)}. It is fitted as reported."
+        text = f"The {series} total falls by {drops[place]:,.10g} on {name(day)}. It is kept as reported."
         notices.append(Notice(text, day, day))
     if len(rest := days[falls[_FALLS_NAMED:] + 1]):
         first, last = int(rest.min()), int(rest.max())

@@ -127,9 +127,7 @@ def test_recoveries_that_are_hardly_reported_are_dropped(daily):
 def test_a_falling_total_is_kept_and_its_day_named(daily):
     observations = daily(confirmed=[100, 120, 90, 130])
     assert_array_equal(observations.series["confirmed"], [100, 120, 90, 130])
-    assert (
-        warnings(observations) == "The confirmed total falls by 30 on 2020-03-03. It is fitted as reported."
-    )
+    assert warnings(observations) == "The confirmed total falls by 30 on 2020-03-03. It is kept as reported."
 
 
 def test_counts_that_contradict_each_other(daily):
