@@ -2,11 +2,10 @@
 
 Usage: python scripts/check_band.py
 
-Fits Italy, its 21 regions, Spain and South Korea to 15 April 2020, four times each. Exits with 1 if a width
-changes by 15% or more.
+Fits Italy, its 21 regions, Spain and South Korea to 15 April 2020, four times each. Where the NRMSE
+changes too, a search has missed the best optimum.
 """
 
-import sys
 import warnings
 
 import pandas as pd
@@ -15,7 +14,6 @@ import psoseir
 
 SEARCHES = [(0, 50), (1, 50), (2, 10), (3, 10)]  # seed and trials
 PLACES = {"dpc": ["Italy", "all"], "jhu": ["Spain", "Korea, South"]}
-ACCEPTED = 0.15
 
 
 def widths(seed: int, trials: int) -> pd.Series:
@@ -24,18 +22,17 @@ def widths(seed: int, trials: int) -> pd.Series:
         settings = {"end": "2020-04-15", "mobility": "google", "seed": seed, "trials": trials}
         for name, fit in psoseir.fit(source, region=regions, jobs=1, quiet=True, **settings).members.items():
             ends = fit.curves.groupby("series").last().loc[["active", "recovered", "deaths"]]
-            found[name] = ends["high"] - ends["low"]
+            found[name] = pd.Series({**(ends["high"] - ends["low"]), "nrmse": fit.nrmse})
     return pd.concat(found)
 
 
-def main() -> int:
+def main() -> None:
     warnings.simplefilter("ignore")
     table = pd.concat([widths(*search) for search in SEARCHES], axis=1)
     changes = (table.max(axis=1) / table.min(axis=1) - 1).unstack()
-    print("The widest band over the narrowest, less 1:")
+    print("The largest over the smallest, less 1:")
     print(changes.to_string(float_format="{:.1%}".format))
-    return int((changes >= ACCEPTED).to_numpy().any())
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

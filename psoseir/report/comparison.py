@@ -22,7 +22,7 @@ from psoseir.report.wording import (
 
 _SWARM, _ONE_GUESS, _MANY_STARTS = "hpso+refine", "least-squares", "multi-start"
 _MEANINGS = {
-    "hpso": "HPSO-TVAC with differential moves; piecewise problems go interval by interval",
+    "hpso": "HPSO-TVAC with differential moves; piecewise problems get it and least squares by interval",
     "hpso-published": "HPSO-TVAC as Ratnaweera, Halgamuge and Watson published it",
     "pso": "pyswarms' classic global-best PSO",
     "de": "scipy's differential evolution",

@@ -14,6 +14,7 @@ from psoseir.study.curves import curves_at
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "check_coverage.py"))
 TABLE, TRUTH = SCRIPT["outbreak"](0)
+TOTALS = TABLE.set_index("day").cumsum().rename(columns=lambda name: name[4:]).reset_index()
 
 
 @pytest.fixture(scope="module")
@@ -61,10 +62,15 @@ def test_negative_binomial(scored, period):
 
 
 def test_each_series_counts_alike(scored):
-    totals = TABLE.assign(confirmed=TABLE["new_confirmed"].cumsum(), deaths=TABLE["new_deaths"].cumsum())
-    for loss, _, pairs in scored("series-nrmse", totals[["day", "confirmed", "deaths"]]):
+    for loss, _, pairs in scored("series-nrmse", TOTALS):
         errors = [np.sqrt(np.mean((means - counts) ** 2)) / counts.mean() for counts, means in pairs.values()]
         assert loss == pytest.approx(np.sqrt(np.mean(np.square(errors))))
+
+
+def test_logs(scored):
+    for loss, _, pairs in scored("log", TOTALS):
+        errors = np.concatenate([np.log1p(means) - np.log1p(counts) for counts, means in pairs.values()])
+        assert loss == pytest.approx(np.sqrt(np.mean(errors**2)))
 
 
 def test_a_likelihood_region_ends_at_the_chi_squared_quantile():
@@ -72,7 +78,7 @@ def test_a_likelihood_region_ends_at_the_chi_squared_quantile():
 
 
 def test_intervals_hold_the_truth():
-    """A small scripts/check_coverage.py. A share of 95% falls below 82% by chance about once in 100."""
+    """A small scripts/check_coverage.py. So few outbreaks can show only a gross fault."""
     held = pd.DataFrame(map(SCRIPT["held"], range(16))).to_numpy()
     assert 0.82 <= held.mean() < 1
 
