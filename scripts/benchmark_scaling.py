@@ -107,9 +107,9 @@ def unit_costs(scratch: Path) -> tuple[float, float, float]:
         for trial in range(2000):
             journal.put(str(trial), {"point": part["point"], "refined": part["refined"]})
         keeping = (time.process_time() - began) / 2000
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    loopback = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
     with (
-        LocalCluster(2, threads_per_worker=50, **loopback) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=50, host="127.0.0.1", **loopback) as cluster,
         Client(cluster) as client,
         Runner(cluster=client) as runner,
     ):

@@ -12,6 +12,10 @@ from typing import Any
 _REMIND_EVERY = 0.2  # seconds
 
 
+class _Interrupt(KeyboardInterrupt):
+    """Once a plain KeyboardInterrupt has left an `exec`, as in making a dataclass, Python ends by SIGINT."""
+
+
 @contextmanager
 def interruptible() -> Iterator[None]:
     """After either signal, the block is left with KeyboardInterrupt.
@@ -32,7 +36,7 @@ def interruptible() -> Iterator[None]:
             _thread.start_new_thread(remind, ())  # `threading` takes locks that this thread may hold
         elif left or (number == signal.SIGTERM and _is_unwinding()):
             return  # only a second Ctrl-C cuts the cleaning up short
-        raise KeyboardInterrupt
+        raise _Interrupt
 
     def remind() -> None:
         time.sleep(_REMIND_EVERY)

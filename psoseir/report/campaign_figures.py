@@ -35,10 +35,11 @@ def _errors(scores: pd.DataFrame) -> Figure:
     axes = sheet.panel(x="NRMSE", y="" if named else "Rank")
     ranks = np.arange(len(scores)) + (not named)
     size = 4.5 if named else 2.5
-    axes.plot(scores["nrmse"], ranks, "o", color=BLUE, ms=size, mew=0, label="Best fit")
+    axes.plot(scores["nrmse"], ranks, "o", color=BLUE, ms=size, mew=0, zorder=3, label="Best fit")
     if "least_squares_nrmse" in scores:
         rival = scores["least_squares_nrmse"]
-        axes.plot(rival, ranks, "x", color=VERMILION, ms=size, mew=0.8, label="Least squares from one guess")
+        label = "Least squares from one guess"
+        axes.plot(rival, ranks, "x", color=VERMILION, ms=size + 1, mew=0.6, label=label)
     low, high = scores.min().min(), scores.max().max()
     if low > 0 and high > 20 * low:
         log_axis(axes.xaxis, low / 1.2, high * 1.2, 8)

@@ -28,6 +28,9 @@ def in_an_import():
     except BaseException:
         raise ImportError("initialization failed") from None
 
+def in_generated_code():
+    exec("strike()")
+
 def in_an_optional_import():
     try:
         in_an_import()
@@ -52,6 +55,7 @@ except KeyboardInterrupt:
     [
         ("strike", signal.SIGTERM, 0.5),
         ("in_a_finaliser", signal.SIGINT, 0),
+        ("in_generated_code", signal.SIGTERM, 0),
         ("in_an_import", signal.SIGINT, 0),
         ("in_an_optional_import", signal.SIGTERM, 0),
     ],
@@ -61,6 +65,7 @@ def test_a_signal_is_neither_lost_nor_disguised_and_cleaning_up_is_left_in_peace
 ):
     process = python("-c", SCRIPT.format(place=place, number=int(number), cleaning=cleaning))
     assert process.communicate(timeout=30) == ("cleaned up\ninterrupted True\n", "")
+    assert process.returncode == 0
 
 
 @pytest.mark.parametrize(("moment", "number"), [("importing", signal.SIGINT), ("compiling", signal.SIGTERM)])

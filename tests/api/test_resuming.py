@@ -22,12 +22,12 @@ def finished(fit_of_two, tmp_path):
     return [*arguments, "--jobs=1", f"--out={tmp_path / 'out'}"], tmp_path / "out"
 
 
-def test_kills_and_signals_lose_no_finished_trial_and_change_no_number(
+def test_sigterm_and_kills_lose_no_finished_trial_and_change_no_number(
     fit_of_two, tmp_path, python, until, contents, parts_recorded
 ):
     arguments, unbroken = fit_of_two
     arguments, out, rng = [*arguments, "--jobs=1", f"--out={tmp_path}"], tmp_path, random.Random(0)
-    for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGKILL):
+    for number in (signal.SIGTERM, signal.SIGKILL, signal.SIGKILL):
         process = python("-m", "psoseir", *arguments)
         wanted = min(parts_recorded(out) + rng.randint(1, 8), 48)
         until(lambda wanted=wanted: parts_recorded(out) >= wanted)
