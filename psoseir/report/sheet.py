@@ -9,10 +9,10 @@ from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from psoseir.report.panel import Panel, tick_labels
 from psoseir.report.png import as_png
 from psoseir.report.scales import number_axis
 from psoseir.report.wording import printable
@@ -55,7 +55,7 @@ class Sheet:
 
     def panel(self, title: str = "", *, x: str = "", y: str = "") -> Axes:
         """The next panel, with these labels and plain numbers on both axes."""
-        axes = self._figure.add_axes(Panel(self._figure, (0, 0, 1, 1)))
+        axes = self._figure.add_axes((0, 0, 1, 1))
         axes.patch.set_visible(False)
         axes.set_title(title, loc="left", y=1, pad=4, fontsize=_POINTS + 1)
         axes.set_xlabel(x, fontsize=_POINTS)
@@ -135,19 +135,28 @@ def name_rows(axes: Axes, names: list[str]) -> None:
     axes.set_ylim(len(names) - 0.4, -0.6)
 
 
+def _tick_labels(axis: Axis) -> dict[float, str]:
+    """The label at each major tick in view, without building the ticks."""
+    positions = list(axis.get_majorticklocs())
+    labels = axis.get_major_formatter().format_ticks(positions)
+    low, high = sorted(axis.get_transform().transform(axis.get_view_interval()))
+    scaled, slack = axis.get_transform().transform(positions), 1e-10 * (high - low)
+    return {positions[i]: labels[i] for i, at in enumerate(scaled) if low - slack <= at <= high + slack}
+
+
 def _room_on_right(axes: Axes) -> float:
     """The last tick may stand at the very end, with half of its label beyond."""
-    last = "".join(list(tick_labels(axes.xaxis).values())[-1:])
+    last = "".join(list(_tick_labels(axes.xaxis).values())[-1:])
     return max(_GAP, 0.05 + _CHARACTER * max(map(len, last.split("\n"))) / 2)
 
 
 def _room_on_left(axes: Axes) -> float:
-    longest = max(map(len, tick_labels(axes.yaxis).values()), default=0)
+    longest = max(map(len, _tick_labels(axes.yaxis).values()), default=0)
     return 0.14 + _CHARACTER * longest + (_LINE + 0.03 if axes.get_ylabel() else 0)
 
 
 def _room_below(axes: Axes) -> float:
-    lines = 1 + max((label.count("\n") for label in tick_labels(axes.xaxis).values()), default=0)
+    lines = 1 + max((label.count("\n") for label in _tick_labels(axes.xaxis).values()), default=0)
     return 0.1 + _LINE * lines + (_LINE + 0.02 if axes.get_xlabel() else 0)
 
 
