@@ -106,11 +106,12 @@ class Fit(Study[Design]):
 
     def overview(self, findings: Findings) -> dict[str, Any]:
         summary = findings.summary
-        peak = next(iter(summary["peaks"].values()))
+        series, peak = next(iter(summary["peaks"].items()))
         return {
             **{key: summary[key] for key in ("start", "end", "nrmse")},
             "least_squares_nrmse": summary["least_squares"]["nrmse"],
             "probable": summary["swarm"]["probable"],
+            "peak_of": series,
             "peak_date": peak["date"] if peak["reached"] else None,
             "peak": peak["value"] if peak["reached"] else None,
             "warnings": len(summary["warnings"]),

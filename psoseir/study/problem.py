@@ -212,6 +212,13 @@ def check_fittable(problem: Problem) -> None:
             "and this model needs at least "
             f"{max(needed, days + 1)} to fit its {fitted} parameters. {advice}"
         )
+    if not any(
+        np.ptp(each.values[each.weights > 0]) for each in problem.targets.values() if each.weights.any()
+    ):
+        raise InputError(
+            f"The counts of {window.place} never change from {window.label(0)} to "
+            f"{window.label(window.last)}, so there is nothing to fit."
+        )
     first = problem.integrator.states(problem.objective.values, 0)[0]
     if first[0] < 0:
         raise InputError(

@@ -109,8 +109,8 @@ def open_window(case: Case, model: Model) -> Window:
     if mobility is not None:
         mobility = mobility[observations.first - case.record.days[0] :][: observations.length]
     window = Window(observations, observations.first, case.population or 0.0, mobility)
-    _check_population(window, series, case)
     wanted = _threshold_day(window, series, model) if case.start is None else case.start - observations.first
+    _check_population(window, series, case)
     if wanted >= observations.length:
         raise InputError(
             f"--start is after the last day of {window.place}, {observations.label(observations.last)}."

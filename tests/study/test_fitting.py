@@ -154,6 +154,11 @@ def test_faults_are_named(synthetic, settings, message):
         fit(synthetic, **settings)
 
 
+def test_counts_that_never_change_are_refused():
+    with pytest.raises(InputError, match="never change"):
+        fit(pd.DataFrame({"day": range(20), "active": 4, "recovered": 0, "deaths": 0}))
+
+
 def test_three_confirmed_counts_are_too_few():
     with pytest.raises(InputError, match=r"3 usable days.*this model needs at least \d+"):
         fit(pd.DataFrame({"day": [1, 2, 3], "confirmed": [10, 30, 61]}))
