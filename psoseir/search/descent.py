@@ -25,9 +25,9 @@ def least_squares(objective: Objective, guess: Array, budget: int = 10**9) -> Fo
 
 
 def multi_start(objective: Objective, rng: np.random.Generator, budget: int, guess: Array) -> Found:
-    """Rough descents from the guess and then from random starts, and a fine one from the best of them."""
+    """A descent from the guess, rough ones from random starts, and a fine one from the best of them."""
     price, rough = step_price(objective.dimensions), int((1 - _FINE_SHARE) * budget)
-    best = refine(objective, guess, int(np.clip(rough // price, 1, _ROUGH_STEPS)), 1e-3)
+    best = refine(objective, guess, int(np.clip(rough // price, 1, _MOST_STEPS)))
     spent = best.evaluations
     while (steps := min((rough - spent - _SCREENED) // price, _ROUGH_STEPS)) > 0:
         points = rng.random((_SCREENED, objective.dimensions))
