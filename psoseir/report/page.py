@@ -20,6 +20,7 @@ def as_page(findings: Findings, account: Account, figures: Sequence[tuple[Chart,
         figures=[(chart, base64.b64encode(png).decode(), png_size(png)) for chart, png in figures],
         warnings=summary["warnings"],
         warning_count=plural(len(summary["warnings"]), "warning"),
+        several="members" in summary,
         verb=summary.get("study", summary["kind"]),
         # Data stay out of the page: it is made to be sent on, and they may not be.
         settings={"run.toml": run} | {n: text for n, text in findings.inputs.items() if n.endswith(".toml")},

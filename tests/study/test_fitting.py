@@ -55,7 +55,7 @@ def test_one_seed_gives_one_result_and_trials_differ():
     one, two, other = fit("example", jobs=1), fit("example", jobs=4), fit("example", seed=1)
     for name, table in one.tables.items():
         pd.testing.assert_frame_equal(table, two.tables[name], check_exact=True)
-    assert len({*one.trials["beta"], *other.trials["beta"]}) == 12
+    assert len({*one.trials["nrmse"], *other.trials["nrmse"]}) == 12
 
 
 def test_the_probable_trials_are_those_within_five_percent_of_the_best():
