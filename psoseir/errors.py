@@ -21,3 +21,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     listed = list(names.values())
     more = f" and {len(listed) - 20} more" if len(listed) > 20 else ""
     return f"Choose from {', '.join(listed[:20])}{more}." if listed else "There are none to choose from."
+
+
+def listing(names: Iterable[str], most: int = 8) -> str:
+    """ "a, b and c", or "a, b and 7 more"."""
+    shown = list(names)
+    if len(shown) > most:
+        shown = [*shown[: most - 1], f"{len(shown) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -8,6 +8,8 @@ import os
 from collections.abc import Callable
 from functools import cache
 
+from tables import print_table
+
 PARTS = ("command", "trials", "optimum", "swarm", "growth", "limit")
 
 
@@ -37,17 +39,12 @@ def main() -> None:
         "limit": lambda: alone.limit(benches()),
     }
     wide = "with" if "+avx512f" in processor.FEATURES else "without"
-    print(f"{processor.NAME}, {wide} AVX-512;", ", ".join(map(" ".join, versions().items())))
+    print(f"{processor.NAME}, {wide} AVX-512;", ", ".join(map(" ".join, versions().items())), end="\n\n")
     for name in (name for name in PARTS if name in wanted):
         if name != "command" and hasattr(os, "sched_setaffinity"):
             os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
         header, *rows = parts[name]()
-        print(
-            "",
-            *(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)),
-            sep="\n",
-            flush=True,
-        )
+        print_table(header, rows)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 from distributed import Client, LocalCluster
+from tables import print_table
 
 from psoseir.api.pipeline import task_seconds, task_size
 from psoseir.execution import Journal, Runner, Task
@@ -124,12 +125,6 @@ def pause(plan: object) -> None:
     time.sleep(task_seconds(1))  # shorter tasks would travel together
 
 
-def table(*rows: list[str]) -> None:
-    for row in (rows[0], ["---"] * len(rows[0]), *rows[1:]):
-        print(f"| {' | '.join(row)} |")
-    print()
-
-
 def report_runs(runs: dict[str, tuple[Run, Run, Run]]) -> None:
     """For each kind of work: a tenth of it and all of it on one core, and all of it on two."""
     rows = []
@@ -156,7 +151,7 @@ def report_runs(runs: dict[str, tuple[Run, Run, Run]]) -> None:
                 *judged(larger, larger < 2, "under 2"),
             ],
         ]
-    table(["Measured", "Figures", "Ratio", "Target"], *rows)
+    print_table(["Measured", "Figures", "Ratio", "Target"], rows)
 
 
 def judged(ratio: float, met: bool, target: str) -> list[str]:
@@ -169,7 +164,7 @@ def report_projections(costs: Costs) -> None:
         one, *more = (costs.seconds(regions, trials, workers) for workers in (1, 24, 1000))
         cells = [f"{seconds:,.0f} s, {one / seconds:.0f} times as fast" for seconds in more]
         rows.append([f"{regions} × {trials:,}", f"{one:,.0f} s", *cells])
-    table(["Projected, not measured: regions × trials", "1 core", "24 cores", "1,000 workers"], *rows)
+    print_table(["Projected, not measured: regions × trials", "1 core", "24 cores", "1,000 workers"], rows)
 
 
 def main() -> None:
@@ -209,15 +204,17 @@ def main() -> None:
         trial=trial,
         conclusion=(twenty.own_seconds - two.own_seconds) / (0.9 * regions) - TRIALS * trial,
     )
-    table(
+    print_table(
         ["Measured cost", "CPU time"],
-        [f"serial share of {trials:,} trials", f"{serial_many / many.own_seconds:.1%}"],
-        ["serial: starting, concluding and drawing", f"{costs.fixed:.2f} s"],
-        ["serial: each trial", f"{1e3 * costs.per_trial:.2f} ms"],
-        ["serial: each region", f"{1e3 * costs.per_region:.0f} ms"],
-        ["serial: each Dask task, client and scheduler", f"{1e3 * costs.per_task:.1f} ms"],
-        ["parallel: each trial", f"{1e3 * costs.trial:.1f} ms"],
-        ["parallel: concluding and drawing a region", f"{costs.conclusion:.2f} s"],
+        [
+            [f"serial share of {trials:,} trials", f"{serial_many / many.own_seconds:.1%}"],
+            ["serial: starting, concluding and drawing", f"{costs.fixed:.2f} s"],
+            ["serial: each trial", f"{1e3 * costs.per_trial:.2f} ms"],
+            ["serial: each region", f"{1e3 * costs.per_region:.0f} ms"],
+            ["serial: each Dask task, client and scheduler", f"{1e3 * costs.per_task:.1f} ms"],
+            ["parallel: each trial", f"{1e3 * costs.trial:.1f} ms"],
+            ["parallel: concluding and drawing a region", f"{costs.conclusion:.2f} s"],
+        ],
     )
     report_projections(costs)
 

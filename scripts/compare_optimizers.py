@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from tables import print_table
 
 import psoseir
 
@@ -34,14 +35,15 @@ def many_minima(flu: Path | None) -> Problems:
     }
 
 
-def print_table(title: str, results: dict[str, psoseir.Result], cell: Callable[[Any, float], str]) -> None:
+def print_methods(title: str, results: dict[str, psoseir.Result], cell: Callable[[Any, float], str]) -> None:
     columns = {
         name: {row.method: cell(row, result.nrmse) for row in result.tables["compare"].itertuples()}
         for name, result in results.items()
     }
-    print(f"\n{title}\n\n| | {' | '.join(results)} |\n|---|{'--:|' * len(results)}")
-    for method, cells in pd.DataFrame(columns).iterrows():
-        print(f"| `{method}` | {' | '.join(cells)} |")
+    print(f"{title}\n")
+    print_table(
+        ["", *results], ([f"`{method}`", *cells] for method, cells in pd.DataFrame(columns).iterrows())
+    )
 
 
 def main() -> None:
@@ -58,14 +60,14 @@ def main() -> None:
         }
         for name, result in results.items():
             print(f"{name}: {len(result.parameters)} parameters, lowest NRMSE {result.nrmse:.4g}")
-        print_table(
+        print_methods(
             "Successes, and how far the median run is above the lowest NRMSE",
             results,
             lambda row, lowest: (
                 f"{round(row.success * row.trials)}/{row.trials}, {abs(row.median_nrmse / lowest - 1):.1%}"
             ),
         )
-        print_table(
+        print_methods(
             "Thousands of evaluations, and milliseconds of CPU, for one run",
             results,
             lambda row, _: f"{row.evaluations / 1000:.0f}, {row.seconds * 1000:,.0f}",

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from tables import print_table
 
 import psoseir
 from psoseir import Result
@@ -256,10 +257,8 @@ def main() -> None:
     warnings.simplefilter("ignore", UserWarning)  # psoseir fit prints them for any one run file
     try:
         for name in options.only or STUDIES:
-            print(f"## {STUDIES[name].__doc__}\n\n| | Paper | psoseir |\n|---|---|---|")
-            for row in STUDIES[name](Fits(options.trials, options.jobs)):
-                print(f"| {' | '.join(row)} |", flush=True)
-            print()
+            print(f"## {STUDIES[name].__doc__}\n")
+            print_table(["", "Paper", "psoseir"], STUDIES[name](Fits(options.trials, options.jobs)))
     except psoseir.InputError as error:
         parser.exit(2, f"Error: {error}\n")
 

@@ -9,13 +9,14 @@ import argparse
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from tables import print_table
 
 import psoseir
 from psoseir.data import Record, open_source
@@ -28,12 +29,6 @@ THESIS = {("2020-10-23", 14): 0.184, ("2020-11-13", 12): 0.021}
 BANDS_FROM = "2020-04-15"
 
 
-def show(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)
-
-
 def backtest(source: str | Path, **settings: Any) -> pd.DataFrame:
     """Shows the scores by target, and returns them."""
     start = time.perf_counter()
@@ -42,7 +37,7 @@ def backtest(source: str | Path, **settings: Any) -> pd.DataFrame:
     print(f"{source}: {len(result.members)} regions, {failed} failed, {time.perf_counter() - start:.0f} s\n")
     scores = pool(result.tables["scores"], ["target"])
     each = pool(result.tables["scores"], ["target", "location"]).groupby("target")["relative_wis"]
-    show(
+    print_table(
         ["Target", "Forecasts", "Relative WIS", "On logs", "50% held", "95% held", "Bias", "Regions below 1"],
         (
             [
@@ -112,7 +107,7 @@ def thesis(jobs: int | None) -> None:
         error = np.abs(daily / active[end:].iloc[1 : days + 1] - 1).mean()
         inside = active[weekly.index].between(weekly[0.025], weekly[0.975]).sum()
         rows.append([end, str(days), f"{theirs:.1%}", f"{error:.1%}", f"{inside} of {len(weekly)}"])
-    show(["From", "Days", "Thesis", "psoseir", "Weeks inside the 95% interval"], rows)
+    print_table(["From", "Days", "Thesis", "psoseir", "Weeks inside the 95% interval"], rows)
 
 
 def bands(jobs: int | None) -> None:
@@ -137,7 +132,7 @@ def bands(jobs: int | None) -> None:
             found.append(("forecast, 95% interval", target, weekly[0.025], weekly[0.975]))
         for band, series, low, high in found:
             held.setdefault(band, []).extend(reported(record, series)[low.index].between(low, high))
-    show(
+    print_table(
         ["Band", "Counts", "Inside"],
         ([band, f"{len(each):,}", f"{np.mean(each):.0%}"] for band, each in held.items()),
     )

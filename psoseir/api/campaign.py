@@ -9,7 +9,8 @@ from psoseir.api.shelf import Shelf, open_shelf
 from psoseir.errors import InputError, RunError
 from psoseir.execution import Runner
 from psoseir.findings import Findings
-from psoseir.report.folder import folder_names, render
+from psoseir.report.folder import render
+from psoseir.report.names import folder_names
 from psoseir.report.result import Result
 from psoseir.report.wording import plural, printable
 from psoseir.study.cases import Case, Member, Roster, open_roster

@@ -13,7 +13,8 @@ from psoseir import __version__
 from psoseir.errors import InputError
 from psoseir.execution import Journal
 from psoseir.findings import Findings
-from psoseir.report.folder import folder_names, read, write
+from psoseir.report.folder import read, write
+from psoseir.report.names import folder_names
 from psoseir.report.result import Result, load
 from psoseir.study.cases import Case, Roster
 from psoseir.study.outline import Part, Study

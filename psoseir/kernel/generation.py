@@ -93,7 +93,7 @@ class _Writer:
         self.serial = count()
         self.constants: dict[Node, int] = {}
         self.functions: dict[Node, int] = {}
-        self.slopes = {leaf("state", name): _slope(system, name) for name in system.compartments}
+        self.slopes = {leaf("state", name): system.slope(name, regroup) for name in system.compartments}
         self.slopes |= {
             leaf("counter", index): regroup(rate) for index, (_, rate) in enumerate(system.counters)
         }
@@ -281,12 +281,6 @@ class _Writer:
         for name, law in self.system.carries:
             scope.lines.append(f"{self.carries[leaf('carry', name)]} = {self._emit(regroup(law), scope)}")
         return scope.lines
-
-
-def _slope(system: System, compartment: str) -> Node:
-    gains = [regroup(rate) for _, target, rate in system.flows if target == compartment]
-    drains = [regroup(rate) for source, _, rate in system.flows if source == compartment]
-    return sum(gains, ZERO) - sum(drains, ZERO)
 
 
 def _under(header: str, lines: list[str]) -> list[str]:

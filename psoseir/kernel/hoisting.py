@@ -3,7 +3,7 @@
 from enum import Enum
 from functools import reduce
 
-from psoseir.model.expression import ONE, ZERO, Node, apply
+from psoseir.model.expression import ONE, ZERO, Node, apply, factors
 
 _TIME = {"clock", "covariate", "after"}
 _PARAMETERS = {"parameter", "piece", "carry"}
@@ -39,10 +39,10 @@ def regroup(node: Node) -> Node:
             return product if exponent > 0 else ONE / product
     if node.op not in ("multiply", "divide", "negate"):
         return apply(node.op, *map(regroup, node.args))
-    factors = [(regroup(factor), above) for factor, above in _factors(node, True)]
+    parts = [(regroup(factor), above) for factor, above in factors(node)]
     product = ONE
     for wanted in Level:
-        group = sorted((each for each in factors if level(each[0]) == wanted), key=lambda each: not each[1])
+        group = sorted((each for each in parts if level(each[0]) == wanted), key=lambda each: not each[1])
         if wanted == Level.STATE:
             product = reduce(_times, group, product)
         else:
@@ -52,15 +52,6 @@ def regroup(node: Node) -> Node:
 
 def _times(product: Node, factor: tuple[Node, bool]) -> Node:
     return product * factor[0] if factor[1] else product / factor[0]
-
-
-def _factors(node: Node, above: bool) -> list[tuple[Node, bool]]:
-    """Each factor, and whether it stands above the line."""
-    if node.op == "negate":
-        return [(-ONE, True), *_factors(node.args[0], above)]
-    if node.op in ("multiply", "divide"):
-        return _factors(node.args[0], above) + _factors(node.args[1], above == (node.op == "multiply"))
-    return [(node, above)]
 
 
 def affine(node: Node) -> tuple[Node, Node] | None:

@@ -91,7 +91,7 @@ class Integrator:
     @cached_property
     def saturation(self) -> tuple[dict[tuple[str, int], float], float]:
         """Data for the kernel, and what its cost lacks of −2 log-likelihood."""
-        if self.form not in ("poisson", "negative-binomial"):
+        if self.form not in losses.LIKELIHOODS:
             return {}, 0.0
         parts = [losses.saturation(self.form, series, target) for series, target in self.targets.items()]
         return {key: value for data, _ in parts for key, value in data.items()}, sum(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from psoseir.model.expression import ZERO, Node, apply, leaf
 
-FORMS = ("squares", "log", "poisson", "negative-binomial")
+LIKELIHOODS = ("poisson", "negative-binomial")  # the other forms are squares and log
 DISPERSION = (0.1, 1e4)  # bounds of k, in variance = μ + μ² / k
 
 _TINY = 1e-9  # the least expected count

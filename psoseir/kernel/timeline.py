@@ -3,15 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from psoseir.errors import InputError
 from psoseir.model.expression import Node
 
-# A function of the day being integrated and of t within it. On a whole t the day tells which side is meant.
-Covariate = Callable[[Any, Any], Any]
+Covariate = Callable[[Any], Any]  # of t
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class Interpolated:
     days: NDArray[np.floating]
     values: NDArray[np.floating]
 
-    def __call__(self, day: Any, t: Any) -> Any:
+    def __call__(self, t: Any) -> Any:
         return np.interp(t, self.days, self.values)
 
 
@@ -32,7 +33,7 @@ class Trend:
     coefficients: tuple[float, ...]  # highest power first
     last: int
 
-    def __call__(self, day: Any, t: Any) -> Any:
+    def __call__(self, t: Any) -> Any:
         t, value = np.minimum(t, self.last), 0.0
         for coefficient in self.coefficients:
             value = value * t + coefficient
@@ -46,6 +47,11 @@ class Timeline:
     knots: tuple[int, ...] = ()  # after day 0 and before `last`
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        """A kernel trusts its knots, and would write outside its tables."""
+        if self.knots and not all(a < b for a, b in pairwise([0, *self.knots, self.last])):
+            raise InputError(f"The knots on days {list(self.knots)} must rise, between 0 and {self.last}.")
+
     @cached_property
     def _edges(self) -> NDArray[np.int64]:
         return np.array([0, *self.knots, max(self.last, 1)])
@@ -57,7 +63,7 @@ class Timeline:
         if leaf.op == "after":
             return (day >= leaf.value) * 1.0
         if leaf.op == "covariate":
-            return self.covariates[leaf.value](day, t)
+            return self.covariates[leaf.value](t)
         if leaf.value == "t":
             return t
         interval = self._edges[1:-1].searchsorted(day, side="right")

@@ -29,6 +29,11 @@ class Formula:
     place: str
     text: str
 
+    @property
+    def increase(self) -> "Formula":
+        """Over each reporting period."""
+        return Formula(Node("new", (self.node,)), self.place, self.text)
+
 
 @dataclass(frozen=True)
 class Flow:
@@ -97,6 +102,11 @@ class Model:
     derived: Mapping[str, Formula]
     fitting: Fitting
     text: str | None = field(default=None, repr=False)  # of a user's own file
+
+    @property
+    def divided(self) -> bool:
+        """Whether anything happens at a knot."""
+        return bool(self.pieces or self.resets)
 
     @property
     def pieces(self) -> tuple[str, ...]:

@@ -113,6 +113,15 @@ def total(terms: Iterable[Node]) -> Node:
     return sum(terms, ZERO)
 
 
+def factors(node: Node, above: bool = True) -> list[tuple[Node, bool]]:
+    """Each factor, and whether it stands above the line."""
+    if node.op == "negate":
+        return [(-ONE, True), *factors(node.args[0], above)]
+    if node.op in ("multiply", "divide"):
+        return factors(node.args[0], above) + factors(node.args[1], above == (node.op == "multiply"))
+    return [(node, above)]
+
+
 def walk(roots: Iterable[Node]) -> Iterator[Node]:
     """Every distinct node once, arguments first."""
     seen: set[Node] = set()

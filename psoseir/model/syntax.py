@@ -102,7 +102,8 @@ class _Parser:
             ):
                 branches = [self._convert(branch, depth) for branch in (tree.body, tree.orelse)]
                 later, earlier = branches if isinstance(op, ast.Gt | ast.GtE) else branches[::-1]
-                return Node("choose", (Node("after", (self._convert(day, depth),)), later, earlier))
+                switch = Node("after", (self._convert(day, depth),), isinstance(op, ast.Gt | ast.LtE))
+                return Node("choose", (switch, later, earlier))
             case ast.IfExp() | ast.Compare():
                 advice = 'Only t can be compared, with a day: "a if t < 10 else b". Otherwise use min or max.'
                 raise self._fault("this condition is not allowed", advice)

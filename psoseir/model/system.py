@@ -46,11 +46,9 @@ class System:
         states = tuple((name, leaf("state", name)) for name in self.compartments)
         return (*self.observed, *states, *self.rates, *self.derived)
 
-    def slope(self, compartment: str) -> Node:
-        slope = total(rate for _, target, rate in self.flows if target == compartment)
-        for source, _, rate in self.flows:
-            slope = slope - rate if source == compartment else slope
-        return slope
+    def slope(self, compartment: str, rewrite: Callable[[Node], Node] = lambda rate: rate) -> Node:
+        gains = total(rewrite(rate) for _, target, rate in self.flows if target == compartment)
+        return gains - total(rewrite(rate) for source, _, rate in self.flows if source == compartment)
 
 
 def build_system(
@@ -92,6 +90,13 @@ def build_system(
 
 def check_model(model: Model) -> None:
     """Raise for any fault that does not depend on the data."""
+    drawn = (*model.compartments, *model.rates, *model.laws, *model.derived)
+    for name, each in model.observe.items():
+        if name in drawn and each.value.node != leaf("name", name):
+            raise InputError(
+                f'{each.value.place}: "{name}" already names something else in the model, and results could '
+                "not tell the two apart. Rename that, or observe the series under another name with --column."
+            )
     build_system(model, {name: each.value for name, each in model.observe.items()}, {})
 
 
@@ -138,7 +143,8 @@ class _Names:
                     raise fault(f'unknown name "{node.value}"', suggestion(node.value, known))
                 return self.value(node.value)
             if node.op == "after":
-                return leaf("after", self._day(node.args[0], fault))
+                # Observations fall on whole days, where t > 10 first holds on day 11.
+                return leaf("after", self._day(node.args[0], fault) + bool(node.value and series))
             if node.op == "new":
                 if series is None or any(each.op == "new" for each in walk(node.args)):
                     raise fault("new(...) is used", "It belongs under [observe], and not inside another.")

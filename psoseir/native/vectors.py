@@ -137,7 +137,10 @@ def tanh(x: Vector) -> Vector:
 
 
 def power(x: Vector, y: Vector) -> Vector:
-    return y.where("==", 0, 1, exp(y * log(x)))
+    """A negative number has only whole powers."""
+    size, whole, half = exp(y * log(x.intrinsic("fabs"))), y.rounded()[0], (y * 0.5).rounded()[0]
+    signed = y.where("==", whole, y.where("==", half * 2, size, -size), math.nan)
+    return y.where("==", 0, 1, x.where("<", 0, signed, size))
 
 
 def minimum(x: Vector, y: Vector) -> Vector:

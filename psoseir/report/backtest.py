@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from psoseir.errors import listing
 from psoseir.findings import Findings
 from psoseir.report.account import Account, Table
 from psoseir.report.campaign import failures, member_labels
-from psoseir.report.wording import MISSING, day, listing, plural, series_title, subject
+from psoseir.report.wording import MISSING, day, plural, series_title, subject
 
 SCORES_NOTE = (
     "Relative WIS is the weighted interval score over that of a baseline which expects no change: below 1 is "

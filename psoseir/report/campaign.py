@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from psoseir.errors import listing
 from psoseir.findings import Findings
 from psoseir.report.account import Account, Table
-from psoseir.report.wording import MISSING, cell, count, day, listing, number, percent, plural, subject
+from psoseir.report.wording import MISSING, cell, count, day, number, percent, plural, subject
 
 _SUCCESSES = {"hpso_success": "HPSO", "de_success": "DE", "multi_start_success": "Multi-start"}
 _HEADERS = {

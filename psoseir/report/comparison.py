@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from psoseir.errors import listing
 from psoseir.findings import Findings
 from psoseir.report.account import Account, Table
 from psoseir.report.wording import (
@@ -9,7 +10,6 @@ from psoseir.report.wording import (
     Summary,
     count,
     day,
-    listing,
     loss_text,
     number,
     percent,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from psoseir.errors import listing
 from psoseir.findings import Findings
 from psoseir.report.account import Account
 from psoseir.report.fit_tables import tables
@@ -11,7 +12,6 @@ from psoseir.report.wording import (
     Summary,
     count,
     day,
-    listing,
     loss_text,
     number,
     per_period,

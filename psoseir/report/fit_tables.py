@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
+from psoseir.errors import listing
 from psoseir.findings import Findings
 from psoseir.report.account import Table
 from psoseir.report.wording import (
@@ -12,7 +13,6 @@ from psoseir.report.wording import (
     cell,
     count,
     day,
-    listing,
     loss_text,
     number,
     per_period,

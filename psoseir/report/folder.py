@@ -21,9 +21,7 @@ from psoseir.files import atomic_writer
 from psoseir.findings import FORMAT, Findings
 from psoseir.report.csv_files import column_types, from_csv, to_csv
 from psoseir.report.kinds import account_of, charts_of
-from psoseir.report.names import folder_names, stays_inside
-
-__all__ = ["folder_names", "read", "render", "write"]
+from psoseir.report.names import stays_inside
 
 _SUMMARY = "summary.json"
 _CONTENTS = "contents"  # the entry of summary.json that says how to read the folder back

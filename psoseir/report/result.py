@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psoseir.errors import InputError, suggestion
+from psoseir.errors import InputError, listing, suggestion
 from psoseir.findings import Findings
 from psoseir.report.folder import read, render, write
 from psoseir.report.kinds import account_of, charts_of
 from psoseir.report.text import as_text
-from psoseir.report.wording import listing, printable
+from psoseir.report.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -69,14 +69,6 @@ def plural(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
-def listing(names: Iterable[str], most: int = 8) -> str:
-    """ "a, b and c", or "a, b and 7 more"."""
-    shown = list(names)
-    if len(shown) > most:
-        shown = [*shown[: most - 1], f"{len(shown) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
-
-
 def printable(text: str) -> str:
     """One line that cannot steer a terminal: control characters are spelled out."""
     if text.isprintable():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from psoseir.data.headers import TOTALS
+from psoseir.errors import listing
 from psoseir.kernel.losses import dispersion
 from psoseir.search.objective import Array
 from psoseir.study.curves import Curves, curves_at
@@ -44,12 +45,12 @@ def cautions(
         yield (
             f"The data have no active count, so the fit rests on {_series(problem.targets)} alone. How many "
             "are still ill or have recovered follows from the model's form, and is not measured."
-            + (f" The fit cannot determine {_listed(loose)}." if loose else "")
+            + (f" The fit cannot determine {listing(loose)}." if loose else "")
         )
     floor = -1e-6 * max(np.nanmax(curves.best[name], initial=1) for name in problem.targets)
     if negative := [name for name in problem.system.compartments if not (curves.best[name] >= floor).all()]:
         yield (
-            f"The best fit has a negative or undefined {_listed(negative)}. Check the flows out of it, and "
+            f"The best fit has a negative or undefined {listing(negative)}. Check the flows out of it, and "
             "floor a falling rate with max(..., 0)."
         )
     elif curves.cut_short:
@@ -78,7 +79,7 @@ def poor_fit(problem: Problem, best: Array) -> Iterator[str]:
     else:
         advice = "If the data hold several waves or changes in reporting, try --model waves."
     misses = [f"{_series([name])} by {error:.0%}" for name, error in poor.items()]
-    yield f"The fit is poor: it misses the weekly course of {_listed(misses)}. {advice}"
+    yield f"The fit is poor: it misses the weekly course of {listing(misses)}. {advice}"
 
 
 def course_error(days: np.ndarray, reported: Array, fitted: Array, *, total: bool) -> float:
@@ -112,7 +113,7 @@ def _on_bounds(problem: Problem, best: Array) -> Iterator[str]:
         )
     elif sides:
         yield (
-            f"{_listed(list(sides))} ended on their bounds, so the data do not determine them: the bounds "
+            f"{listing(list(sides))} ended on their bounds, so the data do not determine them: the bounds "
             "do. Change those with --bounds, or fix the parameters with --fix."
         )
 
@@ -135,9 +136,4 @@ def _unsound_intervals(problem: Problem, best: Array) -> Iterator[str]:
 
 
 def _series(names: Iterable[str]) -> str:
-    return _listed([re.sub("^new_", "new ", name) for name in names])
-
-
-def _listed(names: list[str]) -> str:
-    shown = names if len(names) <= 8 else [*names[:6], f"{len(names) - 6} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    return listing([re.sub("^new_", "new ", name) for name in names])

@@ -17,7 +17,8 @@ from psoseir.study.cautions import poor_fit
 from psoseir.study.curves import curves_table, follow, roles
 from psoseir.study.design import Design, design
 from psoseir.study.ensemble import Ensemble
-from psoseir.study.fitting import Fit, describe, resolved_run
+from psoseir.study.fit_summary import describe, resolved_run
+from psoseir.study.fitting import Fit
 from psoseir.study.loss import CONFIDENCE
 from psoseir.study.outline import Part, Study, heading
 from psoseir.study.problem import Problem

@@ -37,7 +37,7 @@ def design(case: Case) -> Design:
     problem, phase_one = _phase_one(problem, pilot, settings.seed)
     fitting = model.fitting
     intervals: list[dict[str, Any]] = []
-    if not model.pieces:
+    if not model.divided:
         pass
     elif fitting.knots is not None:
         problem = knots.given(problem, case.record)
@@ -56,7 +56,7 @@ def design(case: Case) -> Design:
 
 
 def check_piecewise(model: Model, settings: Settings) -> None:
-    if not model.pieces and (settings.interval or settings.knots):
+    if not model.divided and (settings.interval or settings.knots):
         raise InputError(
             f"No rate of {model.name} is piecewise, so --interval and --knots have nothing to divide. "
             "Give a rate a law, as in --law beta=exponential, or choose --model waves."
@@ -73,7 +73,7 @@ def _beyond_the_intervals(model: Model, last: int) -> list[str]:
 
 
 def _phase_one(problem: Problem, search: Search, seed: int) -> tuple[Problem, dict[str, Any] | None]:
-    """Fit the first days with constant rates. The result is the guess for the rest, or is held."""
+    """Fit the first days as one interval, with no decay. The result is the guess for the rest, or is held."""
     model = problem.model
     days, hold = model.fitting.phase_one, model.fitting.hold
     for name in hold:

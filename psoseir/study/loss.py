@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psoseir.errors import InputError, suggestion
-from psoseir.kernel.losses import Target
+from psoseir.kernel.losses import LIKELIHOODS, Target
 
 CONFIDENCE = 0.95
 _CHI_SQUARED = 3.841458820694124  # its quantile at CONFIDENCE, with one degree of freedom
@@ -22,7 +22,7 @@ class Loss:
 
     @property
     def likelihood(self) -> bool:
-        return self.form in ("poisson", "negative-binomial")
+        return self.form in LIKELIHOODS
 
     def weighted(self, targets: Mapping[str, Target]) -> dict[str, Target]:
         """The targets with the weights that make the kernel's cost the square of this loss."""
@@ -30,8 +30,12 @@ class Loss:
         pooled = np.concatenate(list(used.values()))
 
         def weight(values: np.ndarray) -> float:
+            if not len(values):
+                return 0.0
             if self.name == "series-nrmse":
-                return 1 / (scale(values) * np.sqrt(len(values) * len(used)))
+                return 1 / (
+                    scale(values) * np.sqrt(len(values) * sum(len(each) > 0 for each in used.values()))
+                )
             if self.likelihood:
                 return 1.0
             return 1 / (np.sqrt(len(pooled)) * (1.0 if self.form == "log" else scale(pooled)))

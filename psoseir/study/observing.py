@@ -8,7 +8,7 @@ from psoseir.data.headers import TOTALS
 from psoseir.errors import InputError
 from psoseir.kernel.losses import Target
 from psoseir.model.definition import Formula, Model, Observable
-from psoseir.model.expression import Node, walk
+from psoseir.model.expression import walk
 from psoseir.study.window import Window
 
 
@@ -69,8 +69,7 @@ def _as_reported(
     totals = np.isfinite(window.series.get(name, ())).sum()
     if not new_counts and totals + 1 >= np.isfinite(window.series[new]).sum():
         return name, observable
-    formula = observable.value
-    return new, replace(observable, value=Formula(Node("new", (formula.node,)), formula.place, formula.text))
+    return new, replace(observable, value=observable.value.increase)
 
 
 def _nothing_observed(model: Model, window: Window) -> str:

@@ -1,15 +1,15 @@
 """Everything that a user can set, from options and run files alike. Imports nothing heavy."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 from psoseir.errors import InputError, suggestion
 from psoseir.files import parse_toml, read_text
 from psoseir.model import TABLES as MODEL_TABLES
+from psoseir.study.values import Day, Table, checked
 
 DEFAULT_MODEL = "seiqrdp"
 WHERE = ("jobs", "cluster", "out", "quiet")  # these change no number
@@ -56,9 +56,6 @@ _SHORTHANDS = {
     "phase_one": "fitting",
     "no_refine": "refine",
 }
-
-Day = str | int  # a date as written, or a day number
-Table = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -107,9 +104,9 @@ class Settings:
     scenarios: Table = field(default_factory=dict)
 
     @property
-    def changes(self) -> dict[str, Table]:
-        """What this run changes in the model file."""
-        changes = {name: getattr(self, name) for name in MODEL_TABLES}
+    def changes(self) -> dict[str, dict[str, Any]]:
+        """What this run changes in the model file, sorted: the order written must change no number."""
+        changes = {name: dict(sorted(getattr(self, name).items())) for name in MODEL_TABLES}
         if self.knots is not None:
             changes["fitting"] = {**self.fitting, "knots": self.knots}
         elif self.interval is not None:
@@ -143,7 +140,7 @@ def gather(verb: str, source: Any, options: Mapping[str, Any]) -> Settings:
         if key not in known:
             raise InputError(f'{verb} has no setting "{key}". {suggestion(key, known)}')
     given = _spelled_out(
-        {key: _checked(key, value, option(key)) for key, value in options.items() if value is not None}
+        {key: checked(key, value, option(key)) for key, value in options.items() if value is not None}
     )
     given |= {key: _located(key, given[key], Path()) for key in ("model", "mobility") if key in given}
     if "interval" in given and "knots" in given:
@@ -179,7 +176,7 @@ def _run_file(path: Path, verb: str) -> dict[str, Any]:
         raise InputError(
             f'{path.name} does not say which data to use. Add a line such as source = "cases.csv".'
         )
-    given = _spelled_out({key: _checked(key, value, f"{path.name}: {key}") for key, value in written.items()})
+    given = _spelled_out({key: checked(key, value, f"{path.name}: {key}") for key, value in written.items()})
     return {
         key: _located(key, value, path.parent)
         for key, value in given.items()
@@ -208,116 +205,3 @@ def _located(key: str, value: Any, folder: Path) -> Any:
     if key not in names or value in names[key]:
         return value
     return os.path.abspath(folder / os.path.expanduser(value))  # noqa: PTH100, PTH111 (links stay as given)
-
-
-def _checked(key: str, value: Any, place: str) -> Any:
-    convert, advice = _KINDS.get(key, (_text, "Give text."))
-    try:
-        return convert(_plain(value))
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{place} is {str(value)[:60]!r}. {advice}") from None
-
-
-def _plain(value: Any) -> Any:
-    """Python's own types in place of numpy's, paths and dates."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
-    if hasattr(value, "tolist") and not isinstance(value, date):
-        value = value.astype("datetime64[D]").tolist() if value.dtype.kind == "M" else value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_plain(each) for each in value]
-    if isinstance(value, date):
-        return (value.date() if isinstance(value, datetime) else value).isoformat()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _require(valid: bool, value: Any) -> Any:
-    if not valid:
-        raise ValueError
-    return value
-
-
-def _text(value: Any) -> str:
-    return _require(isinstance(value, str) and value != "" and "\0" not in value, value)
-
-
-def _whole(least: int, most: int) -> tuple[Callable[[Any], int], str]:
-    def convert(value: Any) -> int:
-        whole = int(value)
-        return _require(
-            not isinstance(value, bool) and float(whole) == float(value) and least <= whole <= most, whole
-        )
-
-    return convert, f"Give a whole number from {least:,} to {most:,}."
-
-
-def _names(value: Any) -> tuple[str, ...]:
-    listed = value if isinstance(value, list) else [value]
-    return tuple(dict.fromkeys(_text(str(each) if type(each) is int else each) for each in listed))
-
-
-def _population(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: float(_population(each)) for name, each in value.items()}
-    if isinstance(value, str) and all(len(group) == 3 for group in value.split(",")[1:]):
-        value = value.replace(",", "")
-    return _require(not isinstance(value, bool) and 0 < float(value) < 1e13, float(value))
-
-
-def _day(value: Any) -> Day:
-    return value if type(value) is int else _text(value)
-
-
-def _knots(value: Any) -> tuple[Day, ...]:
-    listed = value.split(",") if isinstance(value, str) else _require(isinstance(value, list), value)
-    return tuple(int(each) if str(each).strip().isdecimal() else _text(each).strip() for each in listed)
-
-
-def _bounds(value: Any) -> Table:
-    lower, upper = value.strip("[]").split(",") if isinstance(value, str) else value
-    return {"bounds": [float(lower), float(upper)]}
-
-
-def _table(value: Any) -> Table:
-    return _require(isinstance(value, dict), value)
-
-
-_FLAG = (lambda value: _require(isinstance(value, bool), value), "Give true or false.")
-_KINDS: dict[str, tuple[Callable[[Any], Any], str]] = {
-    "region": (_names, "Give a name, a list of names, or all."),
-    "model": (_names, "Give a model's name, a file, or a list of them."),
-    "population": (_population, "Give a number of people above 0, as in 60359546."),
-    "column": (
-        lambda value: {key: _text(each) for key, each in _table(value).items()},
-        "Give SERIES=HEADER pairs.",
-    ),
-    "interval": (
-        lambda value: value if value in ("auto", "adaptive") else _whole(1, 10**5)[0](value),
-        "Give a whole number of days, auto or adaptive.",
-    ),
-    "knots": (_knots, "Give a list of dates, or of days from the first fitted day."),
-    "trials": _whole(1, 10**6),
-    "particles": _whole(2, 10**5),
-    "iterations": _whole(1, 10**7),
-    "seed": _whole(0, 2**63 - 1),
-    "horizon": _whole(0, 3650),
-    "every": _whole(1, 3650),
-    "jobs": _whole(1, 10**5),
-    "tolerance": (
-        lambda value: _require(0 < float(value) <= 1, float(value)),
-        "Give a share, as in 0.05 for 5%.",
-    ),
-    "cluster": (lambda value: value, ""),
-    "phase_one": _whole(0, 10**5),
-    "fix": (
-        lambda value: {name: float(each) for name, each in _table(value).items()},
-        "Give a number for each name, as in beta=0.25.",
-    ),
-    "bounds": (
-        lambda value: {name: _bounds(each) for name, each in _table(value).items()},
-        "Give two numbers for each name, as in beta=0,2.",
-    ),
-    **dict.fromkeys(("refine", "no_refine", "quiet"), _FLAG),
-    **dict.fromkeys(("start", "end", "first", "last"), (_day, "Give a date, as in 2020-04-15.")),
-    **dict.fromkeys((*MODEL_TABLES, "law", "scenarios"), (_table, "Give a table of names and values.")),
-}

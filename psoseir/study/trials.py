@@ -35,7 +35,7 @@ def stream(seed: int, *key: int) -> np.random.Generator:
 
 def explore(problem: Problem, search: Search, rng: np.random.Generator) -> Found:
     """A trial before refining."""
-    if problem.knots and search.optimizer == "hpso":
+    if any(each.interval for each in problem.fitted) and search.optimizer == "hpso":
         return _by_interval(problem, search, rng)
     run = optimizer_named(search.optimizer).search
     return run(problem.objective, rng, search.particles, search.iterations, problem.guess)

@@ -83,7 +83,7 @@ class Bench:
         return np.searchsorted(self.problem.knots, np.arange(self.problem.window.last), side="right")
 
     def mobility(self, t: Any) -> Any:
-        return self.problem.timeline.covariates["mobility"](t, t) + 0 * t
+        return self.problem.timeline.covariates["mobility"](t) + 0 * t
 
 
 def problem_of(source: Any, **settings: Any) -> Problem:

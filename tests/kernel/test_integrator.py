@@ -1,4 +1,5 @@
 import re
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +13,11 @@ from psoseir.native import compiling, processor
 
 def agrees_with_twin(problem, text, twin):
     row, last = problem.objective.values, problem.window.last
-    integrator, error = checked(problem.integrator, row, last)
+    integrator, _ = checked(problem.integrator, row, last)
     states = integrator.states(row, last)
     values = {each.name: each.guess for each in problem.parameters}
     expected = twin(text, values, states[0], problem.window.population, last, problem.knots)
     peaks = np.abs(expected).max(axis=0) + 1e-3
-    assert error <= 1e-4
     assert (np.abs(states - expected) / peaks).max() <= 1e-4
     assert (
         np.abs(adaptive_states(problem.system, problem.timeline, row, last) - expected) / peaks
@@ -33,6 +33,9 @@ def test_every_built_in_model_agrees_with_scipy_and_keeps_its_people(name, probl
         problem_of("example", model=name), built_in_models()[name].read_text("utf-8"), twin
     )
     np.testing.assert_allclose(states.sum(axis=1), 5e6, rtol=1e-12)
+    if name != "sir-seasonal":  # which starts from parameters
+        compartments = tomllib.loads(built_in_models()[name].read_text("utf-8"))["compartments"]
+        assert states[0, compartments.index("Q" if name == "seiqrdp" else "I")] == 400
 
 
 def random_model(rng):

@@ -31,6 +31,7 @@ active = "Infected"
         ("[0, 3]", "[3, 0]", 'parameter "beta": the bounds [3, 0] are reversed'),
         ("[0, 3]", "[0, inf]", "a finite number is needed"),
         ("guess = 0.2", "guess = 2", "the guess 2 is outside the bounds"),
+        ('active = "Infected"', 'Infected = "0.1 * Infected"', "already names something else"),
         ("guess =", "gues =", 'Did you mean "guess"?'),
         ("[observe]", "[observed]", 'Did you mean "observe"?'),
         ('"Infected -> R"', '"Infected => R"', 'write "S -> I" for a move'),

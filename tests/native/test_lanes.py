@@ -31,6 +31,22 @@ def test_elementary_functions_agree_with_numpy(dtype, form, lanes, tolerance):
             )
 
 
+@pytest.mark.parametrize("name", ["power", "minimum", "maximum"])
+def test_functions_of_two_arguments_agree_with_numpy(name):
+    source = (
+        "from psoseir.native.lanes import *\n"
+        "def kernel(x, y, out):\n"
+        "    for i in range(0, 64, 8):\n"
+        f"        store(out, i, {name}(load(x, i), load(y, i)))\n"
+        "    return 0\n"
+    )
+    values = [-3, -2, -0.5, 0, 0.5, 2, 3, np.nan]
+    x, y, out = np.repeat(values, 8), np.tile(values, 8), np.empty(64)
+    compile_source(source, "DDD")(x, y, out)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(out, getattr(np, name)(x, y), 1e-13)
+
+
 def test_random_numbers_are_uniform_and_unrelated():
     from scipy import stats
 

@@ -5,7 +5,7 @@ import pytest
 
 from psoseir.api.verbs import perform
 from psoseir.findings import FORMAT, Findings
-from psoseir.report.folder import folder_names
+from psoseir.report.names import folder_names
 
 
 @pytest.fixture(scope="session")

@@ -56,9 +56,9 @@ def test_overflow_loses(problem, name, everywhere):
     lower, upper = box.lower.copy(), box.upper.copy()
     lower[gamma], upper[gamma] = 1e5 * everywhere, 1e6
     objective = replace(problem.objective, box=replace(box, lower=lower, upper=upper))
-    if name == "least-squares":  # whose guess, in the unit cube, is now among the overflows
-        everywhere = True
-    assert np.isfinite(search(name, problem, objective=objective).cost) != everywhere
+    guess = objective.box.unit(box.values(problem.guess))
+    found = OPTIMIZERS[name].search(objective, np.random.default_rng(0), 40, 50, guess)
+    assert np.isfinite(found.cost) != everywhere
 
 
 def test_pyswarms_keeps_no_history_of_its_particles(problem):

@@ -154,6 +154,26 @@ def test_faults_are_named(synthetic, settings, message):
         fit(synthetic, **settings)
 
 
+def test_the_order_in_which_a_run_writes_its_changes_changes_nothing(problem_of):
+    laws = [("gamma_r", "constant"), ("beta", "constant")]
+    one, other = (problem_of("example", model="sird", laws=dict(each)) for each in (laws, laws[::-1]))
+    assert one.names == other.names
+
+
+def test_resets_and_switches_in_what_is_observed_fall_on_their_days(tmp_path):
+    days = DECAY["day"]
+    data = DECAY.assign(active=DECAY["active"] * np.where(days > 10, 3, 1) * np.where(days <= 5, 0.5, 1))
+    changes = {"resets": {"I": "3 * I"}, "observe": {"active": "I / 2 if t <= 5 else I"}, "knots": [10]}
+    result = fit(data, model=decay_model(tmp_path, "k * I", [0, 1]), **changes)
+    assert result.nrmse < 1e-5
+
+
+def test_a_series_that_begins_after_phase_one(synthetic, problem_of):
+    data = synthetic.assign(deaths=synthetic["deaths"].mask(synthetic.index < 20))
+    problem = problem_of(data, population=5e6, model="fseird", loss="series-nrmse")
+    assert np.isfinite(problem.objective.costs(problem.guess)).all()
+
+
 def test_counts_that_never_change_are_refused():
     with pytest.raises(InputError, match="never change"):
         fit(pd.DataFrame({"day": range(20), "active": 4, "recovered": 0, "deaths": 0}))

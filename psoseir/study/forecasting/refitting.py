@@ -9,7 +9,7 @@ from psoseir.kernel import losses
 from psoseir.kernel.accuracy import MOST_STEPS
 from psoseir.kernel.integrator import Integrator
 from psoseir.model.definition import Model
-from psoseir.model.expression import walk
+from psoseir.model.expression import Node, factors, leaf
 from psoseir.model.system import build_system
 from psoseir.search.objective import Array
 from psoseir.study.design import design
@@ -55,18 +55,38 @@ def model_centres(known: Known, weeks: int) -> dict[Target, Array]:
 
 
 def _recent_start(known: Known, model: Model) -> int | None:
-    """None for a model that is tied to its own first day, by fixed first values, knots or switches."""
+    """None for a model tied to its own first day by fixed first values, knots or its use of t."""
     observations = known.observations
-    formulas = [*(flow.rate for flow in model.flows), *model.rates.values()]
-    switches = any(node.op == "after" for node in walk(each.node for each in formulas))
     fitted = any(way.bounds for ways in model.initial.values() for way in ways)
-    if switches or model.fitting.knots or not (fitted or preferred_series(model, observations.series)):
+    if (
+        _names_days(model)
+        or model.fitting.knots
+        or not (fitted or preferred_series(model, observations.series))
+    ):
         return None
     interval = model.fitting.interval if isinstance(model.fitting.interval, int) else _RECENT
     days = max(
-        _RECENT, _REPORTS * observations.period, model.fitting.phase_one + 3 * interval * bool(model.pieces)
+        _RECENT, _REPORTS * observations.period, model.fitting.phase_one + 3 * interval * model.divided
     )
     return known.origin - days if days < observations.length else None
+
+
+def _names_days(model: Model) -> bool:
+    """Only in a product with a fitted parameter, as in exp(-k * t), can t start from any day."""
+    fitted = {name for name, each in model.parameters.items() if each.fitted}
+
+    def tied(node: Node) -> bool:
+        if node.op in ("multiply", "divide", "negate"):
+            parts = [factor for factor, _ in factors(node)]
+            if any(each.op == "name" and each.value in fitted for each in parts):
+                return any(tied(each) for each in parts if each != leaf("name", "t"))
+        return node.op == "after" or node == leaf("name", "t") or any(map(tied, node.args))
+
+    formulas = [flow.rate for flow in model.flows] + [each.value for each in model.observe.values()]
+    return any(
+        tied(each.node)
+        for each in (*formulas, *model.rates.values(), *model.resets.values(), *model.derived.values())
+    )
 
 
 def _curves(problem: Problem, point: Array, last: int) -> dict[str, Array]:

@@ -86,7 +86,7 @@ def _without_data(model: Model, settings: Settings) -> tuple[Model, list[str]]:
 
 def _knots(model: Model, calendar: Calendar, last: int) -> tuple[int, ...]:
     interval, written = model.fitting.interval, model.fitting.knots
-    if not model.pieces:
+    if not model.divided:
         return ()
     if written is not None:
         days = {each if isinstance(each, int) else calendar.day(each, "A knot") for each in written}

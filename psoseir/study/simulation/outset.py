@@ -80,7 +80,10 @@ class Outset:
 
     def rows(self, system: System, added: Mapping[str, Array | float]) -> Array:
         known = {**self.values, **added}
-        columns = [known[name] for name in row_names(system, self.timeline.knots)]
+        names = row_names(system, self.timeline.knots)
+        if missing := [name for name in names if name not in known]:
+            raise InputError(f"The saved fit has no value for {missing[0]}. It was edited: repeat the fit.")
+        columns = [known[name] for name in names]
         return np.array([np.broadcast_to(each, self.count) for each in columns]).reshape(-1, self.count).T
 
 

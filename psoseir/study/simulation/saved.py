@@ -1,7 +1,6 @@
 """Set out from a fit, by way of the few plain values that continuing it takes. Its data file is not read."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from psoseir.kernel.losses import Target
 from psoseir.kernel.timeline import Covariate, Interpolated, Timeline, Trend
 from psoseir.model import TABLES
 from psoseir.model.definition import Formula, Model
-from psoseir.model.expression import Node
 from psoseir.model.library import built_in_models
 from psoseir.model.reading import read_model
 from psoseir.study.first_day import first_day
@@ -100,8 +98,7 @@ def _formula(model: Model, series: str) -> Formula:
     """A total may have been fitted through its increases."""
     if series in model.observe:
         return model.observe[series].value
-    total = model.observe[series.removeprefix("new_")].value
-    return replace(total, node=Node("new", (total.node,)))
+    return model.observe[series.removeprefix("new_")].value.increase
 
 
 def _target(reported: list[list[Any]] | None, end: int, period: int) -> Target:

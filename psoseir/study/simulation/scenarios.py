@@ -27,7 +27,7 @@ class Change:
     kind: str
     amount: float
 
-    def shape(self, day: Any, t: Any) -> Any:
+    def shape(self, t: Any) -> Any:
         """What a law multiplies its starting value by (Loli Piccolomini and Zama 2020, equations 8 and 9)."""
         since = np.maximum(t - self.day, 0.0)
         if self.kind == "exponential":

@@ -126,7 +126,7 @@ def _rows(outset: Outset, integrator: Integrator, slots: Slots) -> Array:
         elif change.kind != "scale":
             level = own(change)
             if before := previous.get(change.rate):
-                shape = slots[before].shape(change.day, change.day)
+                shape = slots[before].shape(change.day)
                 level = added[f"{before} scale"] * level + added[f"{before} level"] * shape
         added |= {f"{slot} scale": change.amount if change.kind == "scale" else 0.0, f"{slot} level": level}
         previous[change.rate] = slot

@@ -196,3 +196,16 @@ def test_several_regions_share_one_file(run, waves):
 def test_what_cannot_take_effect_is_refused(run, waves, settings, message):
     with pytest.raises(InputError, match=message):
         run("forecast", waves, **settings)
+
+
+def test_a_model_that_names_a_day_keeps_its_first_day(tmp_path):
+    (tmp_path / "ramp.toml").write_text(
+        'compartments = ["S", "I"]\n[flows]\n"S -> I" = "k * (1 + tanh((t - 60) / 10))"\n'
+        '[parameters]\nk = { bounds = [0, 100] }\n[initial]\nI = "active"\n[observe]\nactive = "I"\n'
+    )
+    t = np.arange(71 + 14)
+    active = 1000 + 50 * (t + 10 * np.log(np.cosh((t - 60) / 10) / np.cosh(6)))
+    result = psoseir.forecast(
+        table(active=active[:71]), model=tmp_path / "ramp.toml", population=1e6, horizon=14
+    )
+    np.testing.assert_allclose(level(result, "active"), active[[77, 84]], rtol=1e-3)
