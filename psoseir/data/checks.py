@@ -34,7 +34,7 @@ def falling_totals(
             if first == last
             else f"on {len(rest)} days from {name(first)} to {name(last)}"
         )
-        notices.append(Notice(f"The {series} total also falls, by less, {when}.", first, last))
+        notices.append(Notice(f"The {series} total has smaller falls {when}.", first, last))
     return notices
 
 

@@ -44,9 +44,21 @@ def derive(
     """Every series that has a value, the span of each value, and the warnings."""
     series = dict(reported)
     notices = long_silence(days, name) + unbalanced(days, series, name) + lost_thousands(days, series, name)
+    held = {}
+    for new in (f"new_{total}" for total in TOTALS if f"new_{total}" in series):
+        if (longer := _held_over(days, series[new], row_spans)) is not None:
+            held[new] = longer
+            text = (
+                f"Some weekdays never have a {new} count, and the next count is larger to match. "
+                "It is read as covering those days too."
+            )
+            notices.append(Notice(text))
     summed = [total for total in TOTALS if total not in series and f"new_{total}" in series]
     for total in summed:
-        series[total] = _running_total(days, series[f"new_{total}"], row_spans)
+        new = f"new_{total}"
+        rows = ~np.isnan(series[new]) if new in held else np.ones(len(days), bool)
+        series[total] = np.full(len(days), np.nan)
+        series[total][rows] = _running_total(days[rows], series[new][rows], held.get(new, row_spans)[rows])
         notices += _sum_stops(days, series, total, name)
     derived = _complete(series)
     notices += drop_unreliable_recoveries(days, series, derived, name)
@@ -58,7 +70,7 @@ def derive(
             f"first on {name(first)}. It counts as missing there."
         )
         notices.append(Notice(text, first, last))
-    spans = {}
+    spans = dict(held)
     for total in TOTALS:
         new = f"new_{total}"
         if total in series and total not in summed:
@@ -71,6 +83,21 @@ def derive(
     order = [*(each for each in COUNTS if each in series), *(each for each in series if each not in COUNTS)]
     series = {each: series[each] for each in order if not np.isnan(series[each]).all()}
     return series, {each: spans.get(each, row_spans) for each in series}, notices
+
+
+def _held_over(days: Days, new: Values, row_spans: Days) -> Days | None:
+    """Longer spans, if daily reports skip the same weekdays and the next one makes up for them."""
+    rows = np.flatnonzero(~np.isnan(new))
+    gaps, counts = np.diff(days[rows]), new[rows]
+    after = 1 + np.flatnonzero((gaps[:-1] > 1) & (gaps[:-1] < 7))
+    if (row_spans != 1).any() or len(after) < 3 or len(np.unique(days[rows] % 7)) == 7:
+        return None
+    usual = (counts[after - 1] + counts[after + 1]) / 2
+    if counts[after].sum() <= np.sum(usual * np.sqrt(gaps[after - 1])):  # nearer one day's count than all
+        return None
+    spans = row_spans.copy()
+    spans[rows[1:]] = np.where(gaps < 7, gaps, 1)
+    return spans
 
 
 def _running_total(days: Days, new: Values, spans: Days) -> Values:

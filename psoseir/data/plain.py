@@ -6,15 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psoseir.data.columns import Columns, read_columns
+from psoseir.data.derivation import usual_gap
 from psoseir.data.observations import Notice
 from psoseir.data.reading import Reading
 from psoseir.data.record import Record
 from psoseir.data.regions import Division, divide
 from psoseir.data.source import Source
-from psoseir.data.spelling import quoted
+from psoseir.data.spelling import quoted, words
 from psoseir.data.table import Table
 from psoseir.data.timeline import Timeline, read_timeline
 from psoseir.errors import InputError
+
+_BEGINNINGS = ("start", "begin", "commenc", "inizio", "inicio", "weekstart")
 
 
 def plain_source(
@@ -63,6 +66,14 @@ def _record(region: str | None, timeline: Timeline, division: Division, columns:
                 raise _clash(timeline, same_day, columns.values[name], columns.headers[name])
             series[name] = highest
     warnings = [*table.warnings, *columns.warnings]
+    header = timeline.headers[0]
+    if any(part.startswith(_BEGINNINGS) for part in words(header)) and usual_gap(days) > 1:
+        warnings.append(
+            f"{quoted(header)} seems to give each period's first day, "
+            "but a count is read as ending on its date. "
+            f"Dates in the results are then {usual_gap(days) - 1} days early. To correct that, "
+            "give each period's last day."
+        )
     sizes = series.pop("population", np.empty(0))
     sizes = sizes[sizes > 0]
     if len(sizes) and sizes.min() < sizes.max():

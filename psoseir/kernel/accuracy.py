@@ -95,7 +95,7 @@ def adaptive_states(
                 days,
                 (begin, end),
                 rtol=1e-8,
-                atol=1e-12,
+                atol=1e-20 * timeline.data["N"],
                 tcrit=days,
                 mxstep=20_000,
                 full_output=True,

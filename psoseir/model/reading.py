@@ -53,8 +53,18 @@ class _Reader:
         for table, limit in LIMITS.items():
             if (count := len(document[table]) + len(changes.get(table, ()))) > limit:
                 raise InputError(f"{name} has {count} entries in {table}, and the limit is {limit}.")
+        self._move_first_values()
         self.meanings: dict[str, str] = {}
         self.compartments = tuple(self._declare(each, "compartment") for each in document["compartments"])
+
+    def _move_first_values(self) -> None:
+        """Results call a fitted first value I0, so a run may fix or bound it under that name."""
+        parameters, initial = (dict(self.changes.get(table, {})) for table in ("parameters", "initial"))
+        for compartment in map(str, self.document["compartments"]):
+            name = f"{compartment}0"
+            if name in parameters and name not in self.document["parameters"] and name not in str(initial):
+                initial[compartment] = parameters.pop(name)
+        self.changes = {**self.changes, "parameters": parameters, "initial": initial}
 
     def read(self) -> Model:
         rates = self._formulas("rates")

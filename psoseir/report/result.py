@@ -94,6 +94,7 @@ class Result:
 
     def __getitem__(self, name: str) -> "Result":
         """The member for a region, or the one in a subfolder of that name."""
+        name = str(name)  # a region's code may be given as a number
         entries = [entry for entry in self.summary.get("members", ()) if entry["region"] == name]
         if len(entries) == 1 and entries[0].get("failure"):
             raise KeyError(f'"{name}" has no result: {entries[0]["failure"]}')

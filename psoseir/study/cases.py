@@ -1,7 +1,6 @@
 """Open a run's data and models, and pair each region with each model."""
 
 import hashlib
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +15,7 @@ from psoseir.data.places import matches
 from psoseir.errors import InputError, suggestion
 from psoseir.model.definition import Model
 from psoseir.model.reading import load_model
+from psoseir.model.system import data_names
 from psoseir.study.copies import DATA_FILE, FrameCopy, model_names
 from psoseir.study.settings import Settings
 
@@ -174,9 +174,13 @@ def _case(settings: Settings, record: Record, inputs: Mapping[str, str], progres
 
 
 def _check_columns(settings: Settings, model: Model) -> None:
-    starts = (formula.text for ways in model.initial.values() for way in ways for formula in way.formulas)
     known = ["date", "region", "country", "population", *COUNTS, *model.observe, *model.covariates.values()]
-    known += re.findall(r"\w+", " ".join(starts))
+    known += [
+        name
+        for each, ways in model.initial.items()
+        for way in ways
+        for name in data_names(model, each, way.formulas)
+    ]
     for name in settings.column:
         if name not in known:
             raise InputError(

@@ -28,6 +28,7 @@ def cautions(
     yield from poor_fit(problem, best)
     yield from _on_bounds(problem, best)
     yield from _unsound_intervals(problem, best)
+    yield from _rising(problem, curves)
     if (
         "Rt" in curves.best
         and (most := np.nanmax(curves.best["Rt"][: problem.window.last + 1], initial=0)) > _WILD_RT
@@ -62,11 +63,12 @@ def cautions(
 
 def poor_fit(problem: Problem, best: Array) -> Iterator[str]:
     curves, poor, sizes = curves_at(problem, best, problem.window.last), {}, {}
+    few = _FEW if problem.window.population > 100 else 0  # shares and percentages are not people
     for name, target in problem.targets.items():
         days = np.flatnonzero(target.weights)
         reported = target.values[days]
         sizes[name] = np.abs(reported).max()
-        if (sizes[name] if target.spans is None else reported.sum()) >= _FEW:
+        if (sizes[name] if target.spans is None else reported.sum()) >= few:
             error = course_error(days, reported, curves[name][0, days], total=name in TOTALS)
             if error > (_POOR_LEVEL if target.spans is None and name not in TOTALS else _POOR_COUNTS):
                 poor[name] = error
@@ -118,7 +120,25 @@ def _on_bounds(problem: Problem, best: Array) -> Iterator[str]:
         )
 
 
+def _rising(problem: Problem, curves: Curves) -> Iterator[str]:
+    for name, law in problem.model.laws.items():
+        now, then = curves.best[name][[problem.window.last, -1]]
+        if law.kind == "exponential" and then > 1.5 * now > 0:
+            yield (
+                f"{name} is rising when the data end, and the curves let it grow {then / now:,.1f}-fold by "
+                "the horizon. "
+                "Do not read them, or a peak after the data, as a forecast: use psoseir forecast, "
+                "or hold the rate level with psoseir simulate."
+            )
+
+
 def _unsound_intervals(problem: Problem, best: Array) -> Iterator[str]:
+    counts = np.concatenate([each.values[each.weights > 0] for each in problem.targets.values()])
+    if problem.loss.likelihood and np.mean(np.abs(counts - counts.round()) > 1e-6) > 0.5:
+        yield (
+            "A likelihood is for whole counts, and these are not, "
+            "so its confidence intervals mean nothing. Use --loss log."
+        )
     if problem.loss.likelihood and (
         levels := [name for name in problem.targets if name in ("active", *TOTALS)]
     ):

@@ -85,5 +85,5 @@ def _nothing_finite(problem: Problem) -> str:
     bounds = ", ".join(f"{each.name} in [{each.lower:g}, {each.upper:g}]" for each in problem.fitted[:12])
     return (
         f"{problem.model.name} overflowed or was undefined everywhere that the search looked, with {bounds}. "
-        "Check for a division by zero or a log of a negative number, and narrow the bounds."
+        "Check for a missing / N, a division by zero or a log of a negative number, and narrow the bounds."
     )

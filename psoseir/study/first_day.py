@@ -14,14 +14,14 @@ def _needs(model: Model, compartment: str, way: Start) -> list[str]:
     return [*data_names(model, compartment, way.formulas), *filter(None, [way.needs])]
 
 
-def _first_way(model: Model, compartment: str, known: Collection[str]) -> Start | None:
+def first_way(model: Model, compartment: str, known: Collection[str]) -> Start | None:
     ways = model.initial[compartment]
     return next((way for way in ways if all(name in known for name in _needs(model, compartment, way))), None)
 
 
 def preferred_series(model: Model, known: Collection[str]) -> list[str]:
     """Those that the model would start from, if all of `known` had a value on the first day."""
-    ways = {compartment: _first_way(model, compartment, known) for compartment in model.initial}
+    ways = {compartment: first_way(model, compartment, known) for compartment in model.initial}
     return [name for compartment, way in ways.items() if way for name in _needs(model, compartment, way)]
 
 
@@ -29,7 +29,7 @@ def first_day(model: Model, values: Mapping[str, float], place: str) -> tuple[Mo
     """A formula for each first value, and the model with a parameter for each one that is fitted."""
     formulas, parameters = {}, dict(model.parameters)
     for compartment, ways in model.initial.items():
-        way = _first_way(model, compartment, values)
+        way = first_way(model, compartment, values)
         if way is None:
             missing = next(name for name in _needs(model, compartment, ways[0]) if name not in values)
             hint = suggestion(missing, [*values, *model.parameters, *model.compartments])

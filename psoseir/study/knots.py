@@ -43,7 +43,7 @@ def by_bic(problem: Problem, search: Search, seed: int) -> tuple[Problem, list[d
                 "nrmse": np.nan,
                 "bic": np.nan,
                 "chosen": False,
-                "note": "",
+                "note": None,
             }
         )
         try:

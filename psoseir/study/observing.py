@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from psoseir.data.headers import TOTALS
-from psoseir.errors import InputError
+from psoseir.data.headers import COUNTS, TOTALS
+from psoseir.errors import InputError, suggestion
 from psoseir.kernel.losses import Target
 from psoseir.model.definition import Formula, Model, Observable
 from psoseir.model.expression import walk
@@ -30,6 +30,11 @@ def observe(model: Model, window: Window, *, new_counts: bool) -> Observed:
     formulas, targets, warnings = {}, {}, []
     for name, observable in wanted.items():
         if name not in window.series:
+            if name not in COUNTS:  # which many sources lack
+                warnings.append(
+                    f'{model.name} observes "{name}", which the data lack, so it is not fitted. '
+                    f"{suggestion(name, window.series)}"
+                )
             continue
         values = window.series[name]
         used = ~np.isnan(values)
@@ -79,6 +84,6 @@ def _nothing_observed(model: Model, window: Window) -> str:
         return f"{window.place} has no whole period of counts from {window.label(0)} on. Give more days."
     return (
         f"{model.name} observes {', '.join(model.observe)}, but {window.place} has "
-        f"{', '.join(window.series)}. Say which column is which, as in "
-        f"--column {next(iter(model.observe))}={next(iter(window.series))}, or choose another --model."
+        f"{', '.join(window.series)}. Say which column is which with "
+        f"--column {next(iter(model.observe))}=HEADER, or choose another --model."
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from psoseir.errors import InputError
+from psoseir.errors import InputError, listing
 from psoseir.kernel.accuracy import steps_for
 from psoseir.kernel.integrator import Integrator
 from psoseir.kernel.losses import DISPERSION, Target, dispersion
@@ -175,6 +175,7 @@ def build_problem(model: Model, window: Window, loss: Loss, knots: Sequence[int]
         overrides=added,
     )
     problem = problem.holding(idle)
+    steps = steps_for(system, problem.timeline, problem.parameters)
     warnings = [*window.warnings, *observed.warnings]
     if window.mobility is not None and "mobility" not in leaves(system.dynamics, "covariate"):
         warnings.append(
@@ -189,9 +190,17 @@ def build_problem(model: Model, window: Window, loss: Loss, knots: Sequence[int]
             f"The first day has no count of {' or '.join(late)}, so the model starts without it. "
             "Try a later --start."
         )
-    return replace(
-        problem, steps=steps_for(system, problem.timeline, problem.parameters), warnings=tuple(warnings)
-    )
+    for name, column in model.covariates.items():
+        blank = int(np.isnan(window.cut(window.observations.series[column])).argmin())
+        if blank > window.observations.period:
+            warnings.append(
+                f'"{column}" has no value on the first {blank} days, '
+                f"so {name} takes its nearest value there. Write 0 where there was none."
+            )
+    unused = [name for name, each in model.parameters.items() if each.fitted and name not in used]
+    if unused and model.text and not model.laws:  # a law may stand in for a rate and its parameters
+        warnings.append(f"Left unfitted, since no fitted series depends on them: {listing(unused)}.")
+    return replace(problem, steps=steps, warnings=tuple(warnings))
 
 
 def check_fittable(problem: Problem) -> None:
@@ -218,6 +227,12 @@ def check_fittable(problem: Problem) -> None:
         raise InputError(
             f"The counts of {window.place} never change from {window.label(0)} to "
             f"{window.label(window.last)}, so there is nothing to fit."
+        )
+    costs = problem.objective.costs(np.random.default_rng(0).random((32, fitted)))
+    if np.isfinite(costs).all() and not np.ptp(costs):
+        raise InputError(
+            f"No parameter of {model.name} changes its curves. "
+            "Is anyone infected on the first day? Say so under [initial], or as in --initial I=10."
         )
     first = problem.integrator.states(problem.objective.values, 0)[0]
     if first[0] < 0:

@@ -185,6 +185,8 @@ def _run_file(path: Path, verb: str) -> dict[str, Any]:
 
 
 def _spelled_out(given: dict[str, Any]) -> dict[str, Any]:
+    if both := set(given.get("fix", ())) & set(given.get("bounds", ())):
+        raise InputError(f"{min(both)} is both fixed and given bounds. Choose --fix or --bounds.")
     if "phase_one" in given:
         given["phase_one"] = {"phase_one": given["phase_one"]}
     if "no_refine" in given:

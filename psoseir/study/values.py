@@ -17,7 +17,11 @@ def checked(key: str, value: Any, place: str) -> Any:
     try:
         return convert(_plain(value))
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{place} is {str(value)[:60]!r}. {advice}") from None
+        shown = (
+            " ".join(f"{name}={each}" for name, each in value.items()) if isinstance(value, dict) else value
+        )
+        found = "a table" if hasattr(value, "columns") else repr(str(shown)[:60])
+        raise InputError(f"{place} is {found}. {advice}") from None
 
 
 def _plain(value: Any) -> Any:
@@ -109,6 +113,7 @@ _KINDS: dict[str, tuple[Callable[[Any], Any], str]] = {
         lambda value: _require(0 < float(value) <= 1, float(value)),
         "Give a share, as in 0.05 for 5%.",
     ),
+    "mobility": (_text, "Give the path of a file, or google."),
     "cluster": (lambda value: value, ""),
     "phase_one": _whole(0, 10**5),
     "fix": (

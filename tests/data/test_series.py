@@ -1,6 +1,7 @@
 """Derived series and warnings, on synthetic counts."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
@@ -154,3 +155,21 @@ def test_later_rows_have_no_part_in_earlier_observations(saved, end):
     ended = open_source(saved("".join(lines))).record().observations(end)
     np.testing.assert_equal(ended.series, cut.series)
     assert ended.notices == cut.notices
+
+
+@pytest.mark.parametrize("blank", [False, True])
+@pytest.mark.parametrize("held", [False, True])
+def test_a_monday_covers_the_weekend_only_if_it_holds_its_cases(held, blank):
+    table = pd.DataFrame({"date": pd.date_range("2022-01-03", periods=33), "new cases": 100.0})
+    weekday = table["date"].dt.day_of_week
+    table.loc[weekday > 4, "new cases"] = np.nan
+    table.loc[(weekday == 0) & (table.index > 0), "new cases"] = 300 if held else 100
+    observations = open_source(table if blank else table.dropna()).record().observations()
+    assert observations.spans["new_confirmed"][7] == (3 if held else 1)
+    np.testing.assert_equal(observations.series["confirmed"][-1], 3300 if held else np.nan)
+    assert ("covering those days" in warnings(observations)) == held
+
+
+def test_dates_of_weeks_beginnings_are_warned_of():
+    table = pd.DataFrame({"week starting": pd.date_range("2022-01-02", periods=5, freq="7D"), "new cases": 9})
+    assert "6 days early" in warnings(open_source(table).record().observations())

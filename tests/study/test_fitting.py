@@ -145,6 +145,7 @@ def test_a_covariate_and_a_fitted_first_value(tmp_path):
         ({"model": "waves", "interval": 1}, "Use a longer --interval"),
         ({"column": {"death": "deaths"}}, 'Did you mean "deaths"'),
         ({"trails": 5}, 'Did you mean "trials"'),
+        ({"fix": {"beta": 1}, "bounds": {"beta": (0, 2)}}, "both fixed and given bounds"),
         ({"trials": 0}, "--trials is '0'"),
         ({"loss": "poison"}, 'Did you mean "poisson"'),
     ],
@@ -172,6 +173,30 @@ def test_a_series_that_begins_after_phase_one(synthetic, problem_of):
     data = synthetic.assign(deaths=synthetic["deaths"].mask(synthetic.index < 20))
     problem = problem_of(data, population=5e6, model="fseird", loss="series-nrmse")
     assert np.isfinite(problem.objective.costs(problem.guess)).all()
+
+
+def test_slips_in_a_model_are_named(tmp_path):
+    model = decay_model(tmp_path, "k * I", [0, 1])
+    result = fit(DECAY.assign(old=1.0), model=model, observe={"olds": "R"}, bounds={"I0": (1, 5000)})
+    assert result.parameters["I0"] == pytest.approx(1000)
+    assert 'which the data lack, so it is not fitted. Did you mean "old"?' in result.warnings[0]
+    with pytest.raises(InputError, match="Is anyone infected"):
+        fit(DECAY, model=model, fix={"I0": 0})
+
+
+def test_shares_of_a_population_of_one(tmp_path):
+    result = fit(
+        DECAY.assign(active=DECAY["active"] * 1e-12),
+        model=decay_model(tmp_path, "k * I", [0, 1]),
+        population=1,
+        fix={"I0": 1e-9},
+    )
+    assert result.parameters["k"] == pytest.approx(0.2, rel=1e-5)
+
+
+def test_a_rate_that_keeps_rising_after_the_data_is_warned_of():
+    result = fit("example", model="waves", trials=2, fix={"beta_rho_2": -0.05})
+    assert any(warning.startswith("beta is rising when the data end") for warning in result.warnings)
 
 
 def test_counts_that_never_change_are_refused():

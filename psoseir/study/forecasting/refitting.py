@@ -1,5 +1,6 @@
 """Central forecasts from the model that a user names: fitted again at each date, and continued."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,10 @@ from psoseir.kernel.accuracy import MOST_STEPS
 from psoseir.kernel.integrator import Integrator
 from psoseir.model.definition import Model
 from psoseir.model.expression import Node, factors, leaf
-from psoseir.model.system import build_system
+from psoseir.model.system import build_system, data_names
 from psoseir.search.objective import Array
 from psoseir.study.design import design
-from psoseir.study.first_day import preferred_series
+from psoseir.study.first_day import first_way, preferred_series
 from psoseir.study.forecasting.known import Known, on_days
 from psoseir.study.forecasting.searching import best_point
 from psoseir.study.forecasting.targets import Target
@@ -55,13 +56,13 @@ def model_centres(known: Known, weeks: int) -> dict[Target, Array]:
 
 
 def _recent_start(known: Known, model: Model) -> int | None:
-    """None for a model tied to its own first day by fixed first values, knots or its use of t."""
+    """None for a model tied to its own first day by its first values, knots, covariates or use of t."""
     observations = known.observations
-    fitted = any(way.bounds for ways in model.initial.values() for way in ways)
     if (
         _names_days(model)
         or model.fitting.knots
-        or not (fitted or preferred_series(model, observations.series))
+        or model.covariates
+        or not _restarts(model, observations.series)
     ):
         return None
     interval = model.fitting.interval if isinstance(model.fitting.interval, int) else _RECENT
@@ -69,6 +70,15 @@ def _recent_start(known: Known, model: Model) -> int | None:
         _RECENT, _REPORTS * observations.period, model.fitting.phase_one + 3 * interval * model.divided
     )
     return known.origin - days if days < observations.length else None
+
+
+def _restarts(model: Model, series: Collection[str]) -> bool:
+    """Whether its first values follow the data, and so suit any day."""
+    ways = {name: first_way(model, name, series) for name in model.initial}
+    fixed = any(
+        way and way.bounds and not data_names(model, name, way.formulas) for name, way in ways.items()
+    )
+    return bool(preferred_series(model, series)) and not fixed
 
 
 def _names_days(model: Model) -> bool:
