@@ -172,7 +172,7 @@ def main() -> None:
     parser.add_argument(
         "--seconds", type=float, default=60, help="about how long the ensemble takes on 1 core"
     )
-    parser.add_argument("--regions", type=int, default=20, help="a multiple of 10")
+    parser.add_argument("--regions", type=int, default=60, help="a multiple of 10")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)

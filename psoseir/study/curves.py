@@ -92,9 +92,12 @@ def follow(problem: Problem, best: Array, points: Array, last: int) -> Curves:
 def _peaking(problem: Problem, curves: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
     """The observed series that can fall again. If all are totals, their increases."""
     names = [name for name in problem.targets if name not in TOTALS]
-    for name in sorted(names, key=lambda name: name not in ("active", "new_confirmed")):
-        yield name, curves[name]
     period = problem.window.observations.period
+    for name in sorted(names, key=lambda name: name not in ("active", "new_confirmed")):
+        spans, usual = problem.targets[name].spans, np.ones(curves[name].shape[1])
+        if spans is not None:  # a count that covers several periods is no peak
+            usual[: len(spans)] = np.where(problem.targets[name].weights > 0, period / spans, 1)
+        yield name, curves[name] * usual
     for name in () if names else sorted(problem.targets):
         increases = np.full_like(curves[name], np.nan)
         increases[:, period:] = curves[name][:, period:] - curves[name][:, :-period]
