@@ -39,7 +39,7 @@ def parameter_charts(findings: Findings) -> list[Chart]:
     if summary["near_best"]:
         caption = (
             f"How the points sampled are spread over {band_meaning(summary)}. "
-            "This shows which values fit, and is not a posterior distribution."
+            "This shows which values fit, and is not a posterior distribution: it leans towards the best fit."
         )
     else:
         caption = "Where the trials stopped. This measures the search, not what the data determine."

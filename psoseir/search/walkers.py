@@ -12,7 +12,7 @@ _DISCARDED, _KEPT = 2, 4  # snapshots
 
 
 def walk(objective: Objective, starts: Sequence[Array], threshold: float, rng: np.random.Generator) -> Array:
-    """Points spread evenly over the region. Each group of `starts`, all inside it, gets as many walkers.
+    """Points that tend to an even spread. Each group of `starts`, all inside it, gets as many walkers.
 
     A move is a multiple of the difference between two other walkers (ter Braak 2006), so that steps take
     on the region's own shape. Halves take turns, which keeps the moves reversible.

@@ -24,7 +24,7 @@ _FURTHEST = 7.0  # a series is pulled by up to this power of e
 class Region:
     best: Found
     threshold: float
-    sample: Array  # points spread evenly
+    sample: Array  # where the walkers went
     extremes: Array  # points that carry one parameter, or one series at the horizon, as far as it goes
     profiles: list[list[Found]]  # for each parameter, inside the region and beyond it
 
