@@ -50,19 +50,21 @@ def connect(cluster: object, timeout: float, security: Security | None = None) -
             f"Cannot reach a Dask scheduler at {address} within {seconds:g} s ({error.__cause__ or error}). "
             "Check that it is running, and that this is the address it printed."
         ) from error
-    try:
-        yield client
-    finally:
-        _close(client)
+    with _silenced("distributed.batched"):
+        try:
+            yield client
+        finally:
+            with _silenced("distributed.client"), suppress(OSError):
+                client.close(timeout=_CLOSE_TIMEOUT)
 
 
-def _close(client: Client) -> None:
-    """Closing a client whose scheduler is lost times out or logs a traceback, which is no news by now."""
-    logger = logging.getLogger("distributed.client")
+@contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    """Dask logs a traceback when it writes to a lost scheduler, which psoseir reports in its own words."""
+    logger = logging.getLogger(name)
     was_disabled, logger.disabled = logger.disabled, True
     try:
-        with suppress(OSError):
-            client.close(timeout=_CLOSE_TIMEOUT)
+        yield
     finally:
         logger.disabled = was_disabled
 
