@@ -45,15 +45,12 @@ def _study(command: str, source: Any, options: dict[str, Any]) -> int:
 
 def _inspect(source: str, options: dict[str, Any]) -> None:
     from psoseir.api.meter import Meter
-    from psoseir.data import Reading, open_source
+    from psoseir.data import open_source
     from psoseir.study.settings import gather
 
     settings = gather("inspect", source, options)
-    reading = Reading(
-        settings.column, settings.date_order, settings.decimal, settings.encoding, settings.sheet
-    )
     with Meter(quiet=settings.quiet) as meter:
-        opened = open_source(settings.source, reading, meter.download)
+        opened = open_source(settings.source, settings.reading, meter.download)
     print(
         "\n\n".join(
             opened.describe(None if region == "all" else region) for region in settings.region or ["all"]

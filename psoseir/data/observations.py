@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,4 +49,19 @@ class Observations:
 
     def label(self, day: int) -> str:
         """A day as users write it."""
-        return (EPOCH + timedelta(days=int(day))).isoformat() if self.dated else str(day)
+        return str(day_label(day, self.dated))
+
+
+def as_dates(days: NDArray[np.int64] | int, dated: bool) -> NDArray:
+    """Days as result tables hold them."""
+    return np.asarray(days).astype("datetime64[D]") if dated else np.asarray(days)
+
+
+def day_label(day: int, dated: bool) -> str | int:
+    """A day as summaries and run files give it."""
+    return str(as_dates(int(day), dated)) if dated else int(day)
+
+
+def place_name(source: str, region: str | None) -> str:
+    """For messages."""
+    return source + (f", {region}" if region else "")

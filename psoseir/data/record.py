@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from psoseir.data.dates import readings
 from psoseir.data.derivation import derive, report_spans, usual_gap
-from psoseir.data.observations import EPOCH, Notice, Observations
+from psoseir.data.observations import EPOCH, Notice, Observations, day_label
 from psoseir.errors import InputError
 
 
@@ -73,7 +73,7 @@ class Record:
         )
 
     def _label(self, day: int) -> str:
-        return str(np.datetime64(int(day), "D") if self.dated else day)
+        return str(day_label(day, self.dated))
 
     def _day_name(self, day: int) -> str:
         return self._label(day) if self.dated else f"day {day}"

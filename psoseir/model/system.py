@@ -1,6 +1,6 @@
 """Resolve a model's names into the closed set of equations that a kernel integrates."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from psoseir.errors import InputError, suggestion
@@ -45,6 +45,11 @@ class System:
         """Everything that is followed day by day."""
         states = tuple((name, leaf("state", name)) for name in self.compartments)
         return (*self.observed, *states, *self.rates, *self.derived)
+
+    def layout(self, knots: Sequence[int]) -> dict[str, int | None]:
+        """The name of each value that a kernel takes, in order, with its interval if it is a piece."""
+        pieces = {f"{piece}_{k}": k for k in range(len(knots) + 1) for piece in self.pieces}
+        return {**dict.fromkeys(self.scalars), **pieces}
 
     def slope(self, compartment: str, rewrite: Callable[[Node], Node] = lambda rate: rate) -> Node:
         gains = total(rewrite(rate) for _, target, rate in self.flows if target == compartment)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from psoseir.native.routine import RESIDUALS
 from psoseir.search.objective import Array, Found, Objective
 from psoseir.search.refining import refine, step_price
 
@@ -41,15 +40,13 @@ def _trust_region(objective: Objective, start: Array, steps: int) -> Found:
     """scipy's bounded trust region. Each Jacobian is one batch call."""
     from scipy import optimize
 
-    box, exact = objective.box, objective.exact
+    box = objective.box
     evaluations = 0
 
     def residuals(values: Array) -> Array:
         nonlocal evaluations
         evaluations += len(values)
-        rows = np.tile(objective.values, (len(values), 1))
-        rows[:, objective.free] = values
-        found = exact(rows, RESIDUALS, exact.residuals)[1:]
+        found = objective.residuals_at(values)
         return np.where(np.abs(found) < _HUGE, found, _HUGE)
 
     def jacobian(values: Array) -> Array:

@@ -64,9 +64,11 @@ class Objective:
 
     def rows(self, points: Array) -> Array:
         """All the kernel's values, for each point."""
-        points = np.atleast_2d(points)
-        rows = np.tile(self.values, (len(points), 1))
-        rows[:, self.free] = self.box.values(points)
+        return self._filled(self.box.values(np.atleast_2d(points)))
+
+    def _filled(self, free: Array) -> Array:
+        rows = np.tile(self.values, (len(free), 1))
+        rows[:, self.free] = free
         return rows
 
     def costs(self, points: Array, *, exact: bool = True) -> Array:
@@ -78,7 +80,11 @@ class Objective:
 
     def residuals(self, points: Array) -> Array:
         """A column for each point."""
-        return self.exact(self.rows(points), RESIDUALS, self.exact.residuals)[1:]
+        return self.residuals_at(self.box.values(np.atleast_2d(points)))
+
+    def residuals_at(self, free: Array) -> Array:
+        """The same, for points in the parameters' own units."""
+        return self.exact(self._filled(free), RESIDUALS, self.exact.residuals)[1:]
 
     def part(self, point: Array, chosen: Sequence[int] | NDArray[np.intp]) -> "Objective":
         """The objective over some coordinates, with the others held as in `point`."""

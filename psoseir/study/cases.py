@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data import NAMES, Progress, Reading, Record, Source, mobility, open_source
+from psoseir.data import NAMES, Progress, Record, Source, mobility, open_source
 from psoseir.data.headers import COUNTS
 from psoseir.data.places import matches
 from psoseir.errors import InputError, suggestion
@@ -65,16 +65,12 @@ class Roster:
     several: bool
 
 
-def reading_of(settings: Settings) -> Reading:
-    return Reading(settings.column, settings.date_order, settings.decimal, settings.encoding, settings.sheet)
-
-
 def open_roster(settings: Settings, progress: Progress | None = None) -> Roster:
     loaded = [load_model(name, settings.changes) for name in settings.model]
     for model in loaded:
         _check_columns(settings, model)
     models = dict(zip(model_names(loaded), loaded, strict=True))
-    source = open_source(settings.source, reading_of(settings), progress)
+    source = open_source(settings.source, settings.reading, progress)
     everywhere = "all" in settings.region and "all" not in source.regions
     regions = [
         *(source.regions if everywhere else ()),
@@ -167,7 +163,7 @@ def _case(settings: Settings, record: Record, inputs: Mapping[str, str], progres
             first=first,
             last=last if end is None else int(np.clip(end, first, last)),
             progress=progress,
-            reading=reading_of(settings),
+            reading=settings.reading,
         )
     population = settings.population if isinstance(settings.population, float) else record.population
     return Case(settings, record, None, population, start, end, factors, inputs)

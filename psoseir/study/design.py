@@ -35,24 +35,26 @@ def design(case: Case) -> Design:
             problem = sines.prefit(problem, rate)
     check_fittable(problem)
     problem, phase_one = _phase_one(problem, pilot, settings.seed)
-    fitting = model.fitting
-    intervals: list[dict[str, Any]] = []
-    if not model.divided:
-        pass
-    elif fitting.knots is not None:
-        problem = knots.given(problem, case.record)
-    elif isinstance(fitting.interval, int):
-        problem = replace(problem, knots=knots.regular(problem.window.last, fitting.interval))
-    elif fitting.interval == "auto":
-        problem, intervals = knots.by_bic(problem, pilot, settings.seed)
-    else:
-        problem = knots.adaptive(problem, settings.seed)
-    check_fittable(problem)
+    problem, intervals = _divided(problem, case, pilot) if model.divided else (problem, [])
+    if model.divided or phase_one:  # either changes what is fitted
+        check_fittable(problem)
     if surplus := _beyond_the_intervals(model, len(problem.knots)):
         unused = ", ".join(surplus)
         warning = f"The last interval is number {len(problem.knots)}, so the value of {unused} is not used."
         problem = replace(problem, warnings=(*problem.warnings, warning))
     return Design(case, problem, search, phase_one, intervals)
+
+
+def _divided(problem: Problem, case: Case, pilot: Search) -> tuple[Problem, list[dict[str, Any]]]:
+    """With its knots, and the table of lengths if BIC chose them."""
+    fitting, seed = problem.model.fitting, case.settings.seed
+    if fitting.knots is not None:
+        return knots.given(problem, case.record), []
+    if isinstance(fitting.interval, int):
+        return replace(problem, knots=knots.regular(problem.window.last, fitting.interval)), []
+    if fitting.interval == "auto":
+        return knots.by_bic(problem, pilot, seed)
+    return knots.adaptive(problem, seed), []
 
 
 def check_piecewise(model: Model, settings: Settings) -> None:

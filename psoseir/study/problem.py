@@ -1,6 +1,6 @@
 """A model, a window of data and a loss, as something to minimise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -50,12 +50,10 @@ class Problem:
     def parameters(self) -> tuple[Parameter, ...]:
         """One for each entry of a row."""
         known = {**self.model.parameters, **self.overrides}
-        found = [known[name] for name in self.system.scalars]
-        for interval in range(len(self.knots) + 1):
-            for piece in self.system.pieces:
-                name = f"{piece}_{interval}"
-                found.append(replace(known.get(name, known[piece]), name=name, interval=interval))
-        return tuple(found)
+        return tuple(
+            replace(known.get(name) or known[name.rpartition("_")[0]], name=name, interval=interval)
+            for name, interval in self.system.layout(self.knots).items()
+        )
 
     @cached_property
     def fitted(self) -> tuple[Parameter, ...]:
@@ -81,10 +79,10 @@ class Problem:
     def objective(self) -> Objective:
         return self.objective_on(self.integrator)
 
-    def objective_on(self, integrator: Integrator, last: int | None = None) -> Objective:
+    def objective_on(self, integrator: Integrator) -> Objective:
         return Objective(
-            integrator.routine(exact=False, last=last),
-            integrator.routine(exact=True, last=last),
+            integrator.routine(exact=False),
+            integrator.routine(exact=True),
             np.array([each.guess for each in self.parameters]),
             np.flatnonzero([each.fitted for each in self.parameters]),
             Box(
@@ -152,7 +150,7 @@ class Problem:
         )
 
 
-def build_problem(model: Model, window: Window, loss: Loss, knots: Sequence[int] = ()) -> Problem:
+def build_problem(model: Model, window: Window, loss: Loss) -> Problem:
     observed = observe(model, window, new_counts=loss.likelihood)
     model, initial = first_day(model, window.first_values, window.place)
     system = build_system(model, observed.formulas, initial)
@@ -164,15 +162,7 @@ def build_problem(model: Model, window: Window, loss: Loss, knots: Sequence[int]
         added = {name: Parameter(name, *DISPERSION, 10.0) for name in map(dispersion, observed.formulas)}
         system = replace(system, scalars=(*system.scalars, *added))
     problem = Problem(
-        model,
-        window,
-        observed.formulas,
-        initial,
-        system,
-        observed.targets,
-        loss,
-        tuple(knots),
-        overrides=added,
+        model, window, observed.formulas, initial, system, observed.targets, loss, overrides=added
     )
     problem = problem.holding(idle)
     steps = steps_for(system, problem.timeline, problem.parameters)

@@ -4,12 +4,15 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from psoseir.errors import InputError, suggestion
 from psoseir.files import parse_toml, read_text
 from psoseir.model import TABLES as MODEL_TABLES
 from psoseir.study.values import Day, Table, checked
+
+if TYPE_CHECKING:
+    from psoseir.data import Reading
 
 DEFAULT_MODEL = "seiqrdp"
 WHERE = ("jobs", "cluster", "out", "quiet")  # these change no number
@@ -102,6 +105,12 @@ class Settings:
     derived: Table = field(default_factory=dict)
     fitting: Table = field(default_factory=dict)
     scenarios: Table = field(default_factory=dict)
+
+    @property
+    def reading(self) -> "Reading":
+        from psoseir.data import Reading
+
+        return Reading(self.column, self.date_order, self.decimal, self.encoding, self.sheet)
 
     @property
     def changes(self) -> dict[str, dict[str, Any]]:

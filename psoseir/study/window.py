@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from psoseir.data import Observations
 from psoseir.data.headers import TOTALS
+from psoseir.data.observations import as_dates, day_label, place_name
 from psoseir.errors import InputError, suggestion
 from psoseir.kernel.timeline import Covariate, Interpolated, Trend
 from psoseir.model.definition import Model
@@ -34,8 +35,7 @@ class Window:
 
     @property
     def place(self) -> str:
-        region = self.observations.region
-        return self.observations.source + (f", {region}" if region else "")
+        return place_name(self.observations.source, self.observations.region)
 
     @cached_property
     def series(self) -> dict[str, Array]:
@@ -53,10 +53,10 @@ class Window:
 
     def label(self, day: int) -> str | int:
         """A day of the window as results give it."""
-        return self.observations.label(self.first + day) if self.observations.dated else int(self.first + day)
+        return day_label(self.first + day, self.observations.dated)
 
     def dates(self, days: NDArray[np.int64]) -> NDArray:
-        return (self.first + days).astype("datetime64[D]") if self.observations.dated else self.first + days
+        return as_dates(self.first + days, self.observations.dated)
 
     def covariates(self, model: Model) -> dict[str, Covariate]:
         found: dict[str, Covariate] = {"mobility": self._mobility()}
@@ -95,9 +95,7 @@ def levels(observations: Observations) -> dict[str, Array]:
         if (new := series.get(f"new_{total}")) is not None:
             known = series.get(total, np.full(len(new), np.nan))
             if np.isnan(known).sum() > np.isnan(new).sum():
-                series[total] = np.where(
-                    np.isnan(known), np.maximum(np.nancumsum(np.nan_to_num(new)), 0), known
-                )
+                series[total] = np.where(np.isnan(known), np.maximum(np.nancumsum(new), 0), known)
     return series
 
 

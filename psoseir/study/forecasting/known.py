@@ -8,6 +8,7 @@ import pandas as pd
 
 from psoseir.data import Observations
 from psoseir.data.headers import COUNTS
+from psoseir.data.observations import as_dates, day_label, place_name
 from psoseir.errors import InputError
 from psoseir.study.cases import Case
 from psoseir.study.forecasting.cleaning import Cleaned, clean
@@ -47,8 +48,7 @@ class Known:
 
     @property
     def place(self) -> str:
-        record = self.case.record
-        return record.source + (f", {record.region}" if record.region else "")
+        return place_name(self.case.record.source, self.case.record.region)
 
     @cached_property
     def targets(self) -> tuple[Target, ...]:
@@ -95,11 +95,11 @@ class Known:
         return ceiling
 
     def dates(self, days: np.ndarray) -> np.ndarray:
-        return days.astype("datetime64[D]") if self.case.record.dated else days
+        return as_dates(days, self.case.record.dated)
 
     def label(self, day: int) -> str | int:
         """A day as results give it."""
-        return self.observations.label(day) if self.observations.dated else int(day)
+        return day_label(day, self.case.record.dated)
 
 
 def on_days(values: Values, days: np.ndarray) -> Values:

@@ -13,7 +13,7 @@ from psoseir.study.design import check_piecewise
 from psoseir.study.first_day import first_day
 from psoseir.study.knots import regular
 from psoseir.study.settings import Settings
-from psoseir.study.simulation.outset import Calendar, Outset, row_names
+from psoseir.study.simulation.outset import Calendar, Outset
 
 
 def from_model(model: Model, settings: Settings) -> Outset:
@@ -36,7 +36,7 @@ def from_model(model: Model, settings: Settings) -> Outset:
     timeline = Timeline(last, data, _knots(model, calendar, last), {"mobility": Trend((1.0,), 0)})
     parameters = {
         name: model.parameters.get(name) or model.parameters[name.rpartition("_")[0]]
-        for name in row_names(system, timeline.knots)
+        for name in system.layout(timeline.knots)
     }
     guessed = {each.name: each.guess for each in parameters.values() if each.fitted}
     if guessed:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psoseir.data import Record
+from psoseir.data.observations import as_dates, day_label
 from psoseir.errors import InputError
 from psoseir.kernel.losses import Target
 from psoseir.kernel.timeline import Timeline
@@ -37,11 +38,10 @@ class Calendar:
         return self._count(written, place) - self.first
 
     def label(self, day: int) -> str | int:
-        return str(self.dates(day)) if self.dated else int(self.first + day)
+        return day_label(self.first + day, self.dated)
 
     def dates(self, days: NDArray[np.int64] | int) -> NDArray:
-        counted = self.first + np.asarray(days)
-        return counted.astype("datetime64[D]") if self.dated else counted
+        return as_dates(self.first + days, self.dated)
 
     def _count(self, written: str | int, place: str) -> int:
         if not self.dated and _whole(written) is None:
@@ -80,13 +80,8 @@ class Outset:
 
     def rows(self, system: System, added: Mapping[str, Array | float]) -> Array:
         known = {**self.values, **added}
-        names = row_names(system, self.timeline.knots)
+        names = system.layout(self.timeline.knots)
         if missing := [name for name in names if name not in known]:
             raise InputError(f"The saved fit has no value for {missing[0]}. It was edited: repeat the fit.")
         columns = [known[name] for name in names]
         return np.array([np.broadcast_to(each, self.count) for each in columns]).reshape(-1, self.count).T
-
-
-def row_names(system: System, knots: Sequence[int]) -> list[str]:
-    pieces = (f"{piece}_{interval}" for interval in range(len(knots) + 1) for piece in system.pieces)
-    return [*system.scalars, *pieces]
