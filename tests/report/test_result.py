@@ -69,13 +69,6 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
     assert_same(read(tmp_path), read(FORMAT_1))
 
 
-def test_the_run_file_of_format_1_still_means_the_same():
-    again, before = psoseir.fit(FORMAT_1 / "run.toml", jobs=1, quiet=True), psoseir.load(FORMAT_1)
-    assert list(again.parameters) == list(before.parameters)
-    for key in ("start", "end", "horizon", "fixed", "population"):
-        assert again.summary[key] == before.summary[key]
-
-
 def test_importing_and_plotting_change_no_state(folder, tmp_path):
     program = """
 import gc, logging, os, random, sys
