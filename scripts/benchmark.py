@@ -26,7 +26,7 @@ def main() -> None:
     from speed import alone, problems, races
 
     from psoseir.native import processor
-    from psoseir.study.outline import versions
+    from psoseir.studies.study import versions
 
     del os.environ["OPENBLAS_NUM_THREADS"], os.environ["OMP_NUM_THREADS"]  # whole commands run as users' do
     benches = cache(problems.benches)

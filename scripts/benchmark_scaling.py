@@ -22,11 +22,11 @@ import psutil
 from distributed import Client, LocalCluster
 from tables import print_table
 
-from psoseir.api.pipeline import task_seconds, task_size
 from psoseir.execution import Journal, Runner, Task
-from psoseir.study.cases import Case, open_roster
-from psoseir.study.fitting import Fit
-from psoseir.study.settings import gather
+from psoseir.settings.declaration import gather
+from psoseir.studies.fit.study import Fit
+from psoseir.workflow.members import Case, open_campaign
+from psoseir.workflow.scheduler import task_seconds, task_size
 
 TRIALS = 50  # a region's, by default
 
@@ -95,7 +95,7 @@ def regions_file(path: Path, count: int) -> str:
 def unit_costs(scratch: Path) -> tuple[float, float, float]:
     """CPU seconds for a trial; to journal one; and of Dask's client and scheduler for a task with a plan."""
     study = Fit()
-    case = open_roster(study.resolve(gather("fit", "example", {}))).members[0].case
+    case = open_campaign(study.resolve(gather("fit", "example", {}))).members[0].case
     assert isinstance(case, Case)
     plan = study.plan(case)
     part = study.work(plan, "0")

@@ -17,12 +17,12 @@ def real_data():
 @pytest.fixture(scope="session")
 def problem_of():
     """Makes the problem that `psoseir.fit` would solve."""
-    from psoseir.study.cases import open_roster
-    from psoseir.study.fitting import Fit
-    from psoseir.study.settings import gather
+    from psoseir.settings.declaration import gather
+    from psoseir.studies.fit.study import Fit
+    from psoseir.workflow.members import open_campaign
 
     def problem(source, **settings):
-        case = open_roster(Fit().resolve(gather("fit", source, settings))).members[0].case
+        case = open_campaign(Fit().resolve(gather("fit", source, settings))).members[0].case
         if isinstance(case, Exception):
             raise case
         return Fit().plan(case).problem

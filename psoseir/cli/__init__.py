@@ -5,8 +5,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from psoseir.api.interrupts import interruptible
 from psoseir.cli.commands import run_command, tell
+from psoseir.cli.interrupts import interruptible
 from psoseir.cli.options import parse
 from psoseir.errors import InputError, RunError
 

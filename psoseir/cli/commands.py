@@ -30,7 +30,7 @@ def tell(text: str) -> None:
 
 def _study(command: str, source: Any, options: dict[str, Any]) -> int:
     gc.set_threshold(50_000)  # imports make many objects and little garbage
-    from psoseir.api.verbs import failures, perform
+    from psoseir.api import failures, perform
 
     result, folder = perform(command, source, options, Path("results"))
     print(result, flush=True)
@@ -44,13 +44,13 @@ def _study(command: str, source: Any, options: dict[str, Any]) -> int:
 
 
 def _inspect(source: str, options: dict[str, Any]) -> None:
-    from psoseir.api.meter import Meter
     from psoseir.data import open_source
-    from psoseir.study.settings import gather
+    from psoseir.settings.declaration import gather
+    from psoseir.workflow.progress import ProgressBar
 
     settings = gather("inspect", source, options)
-    with Meter(quiet=settings.quiet) as meter:
-        opened = open_source(settings.source, settings.reading, meter.download)
+    with ProgressBar(quiet=settings.quiet) as progress:
+        opened = open_source(settings.source, settings.reading, progress.download)
     print(
         "\n\n".join(
             opened.describe(None if region == "all" else region) for region in settings.region or ["all"]
@@ -73,9 +73,9 @@ def _models(name: str | None) -> None:
 
 
 def _download(name: str, options: dict[str, Any]) -> None:
-    from psoseir.api.meter import Meter
     from psoseir.data import download
+    from psoseir.workflow.progress import ProgressBar
 
-    with Meter(quiet=bool(options.get("quiet"))) as meter:
-        paths = download(name, meter.download)
+    with ProgressBar(quiet=bool(options.get("quiet"))) as progress:
+        paths = download(name, progress.download)
     print(*paths, sep="\n")

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from psoseir import __version__
 from psoseir.errors import InputError, suggestion
-from psoseir.study.settings import ACCEPTED
+from psoseir.settings.declaration import ACCEPTED
 
 _DATA = "a table, a run file (.toml), or one of example, dpc and jhu"
 # What each does, what it takes, and what that is.
@@ -153,7 +153,7 @@ def _settings(given: dict[str, Any]) -> dict[str, Any]:
         if value.startswith("covariate:"):
             tables["law"][name] = {"law": "covariate", "column": value.partition(":")[2]}
     if "scenario" in given:
-        from psoseir.cli.scenarios import scenario_tables
+        from psoseir.settings.scenarios import scenario_tables
 
         tables["scenarios"] = scenario_tables(given.pop("scenario"))
     return given | tables

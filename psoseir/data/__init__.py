@@ -1,12 +1,12 @@
 """Turn files as people have them into checked observations."""
 
-from psoseir.data.downloads import Progress, download
-from psoseir.data.movement import mobility
+from psoseir.data.mobility_factors import mobility
 from psoseir.data.observations import Notice, Observations
 from psoseir.data.opening import NAMES, open_source
-from psoseir.data.reading import Reading
+from psoseir.data.published.downloads import Progress, download
 from psoseir.data.record import Record
 from psoseir.data.source import Source
+from psoseir.data.tables.options import Reading
 
 __all__ = [
     "NAMES",

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data.headers import COUNTS
 from psoseir.data.observations import Notice
+from psoseir.data.tables.headers import COUNTS
 
 DayName = Callable[[int], str]
 

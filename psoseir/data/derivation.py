@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psoseir.data.checks import DayName, falling_totals, long_silence, lost_thousands, unbalanced
-from psoseir.data.headers import COUNTS, TOTALS
 from psoseir.data.observations import Notice
 from psoseir.data.recoveries import drop_unreliable_recoveries
+from psoseir.data.tables.headers import COUNTS, TOTALS
 
 Values = NDArray[np.float64]
 Days = NDArray[np.int64]

@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from psoseir.data.containers import file_rows, frame_rows
-from psoseir.data.downloads import GOOGLE_GLOBAL, Progress, local_copy
-from psoseir.data.dpc import dpc_file, dpc_named, is_dpc
-from psoseir.data.google import google_source, is_google
-from psoseir.data.jhu import is_jhu, jhu_file, jhu_folder, jhu_named
-from psoseir.data.plain import plain_source
-from psoseir.data.populations import is_lookup, lookup_source
-from psoseir.data.reading import AUTOMATIC, Reading
-from psoseir.data.rows import Rows
+from psoseir.data.published.downloads import GOOGLE_GLOBAL, Progress, local_copy
+from psoseir.data.published.dpc import dpc_file, dpc_named, is_dpc
+from psoseir.data.published.google import google_source, is_google
+from psoseir.data.published.jhu import is_jhu, jhu_file, jhu_folder, jhu_named
+from psoseir.data.published.populations import is_lookup, lookup_source
 from psoseir.data.source import Source
 from psoseir.data.spelling import fold
-from psoseir.data.table import tabulate
+from psoseir.data.tables.files import file_rows, frame_rows
+from psoseir.data.tables.options import AUTOMATIC, Reading
+from psoseir.data.tables.plain import plain_source
+from psoseir.data.tables.rows import Rows
+from psoseir.data.tables.table import tabulate
 from psoseir.errors import InputError, suggestion
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data.dates import readings
 from psoseir.data.derivation import derive, report_spans, usual_gap
 from psoseir.data.observations import EPOCH, Notice, Observations, day_label
+from psoseir.data.tables.dates import readings
 from psoseir.errors import InputError
 
 

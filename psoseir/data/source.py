@@ -14,7 +14,7 @@ from psoseir.errors import InputError, suggestion
 class Source:
     name: str  # for messages
     regions: tuple[str, ...]  # what `--region all` means; empty for a table of one unnamed place
-    account: tuple[str, ...]  # how the file was understood, a line each
+    description: tuple[str, ...]  # how the file was understood, a line each
     # Makes a region's record from what was parsed when the source was opened.
     load: Callable[[str | None], Record] = field(repr=False)
     # Further names that are accepted -> the place to load: codes, provinces, the whole of Italy.
@@ -25,7 +25,7 @@ class Source:
 
     def describe(self, region: str | None = None) -> str:
         """What `psoseir inspect` prints."""
-        lines = list(self.account)
+        lines = list(self.description)
         if region is None and len(self.regions) > 1:
             lines += describe_regions(self.regions, self.load)
         else:
@@ -69,11 +69,11 @@ class Reference(Source):
 
     def describe(self, region: str | None = None) -> str:
         details = self.details(region) if self.details and region else []
-        return "\n".join((*self.account, *details))
+        return "\n".join((*self.description, *details))
 
 
-def reference(name: str, account: list[str], details: Callable[[str], list[str]], refusal: str) -> Source:
+def reference(name: str, description: list[str], details: Callable[[str], list[str]], refusal: str) -> Source:
     def refuse(region: str | None) -> Record:
         raise InputError(refusal)
 
-    return Reference(name, (), tuple(account), refuse, details=details)
+    return Reference(name, (), tuple(description), refuse, details=details)

@@ -60,13 +60,13 @@ def build_system(
     model: Model,
     observed: Mapping[str, Formula],
     initial: Mapping[str, Formula],
-    steer: Mapping[str, Callable[[Node], Node]] | None = None,
+    rewrite: Mapping[str, Callable[[Node], Node]] | None = None,
 ) -> System:
-    """`observed` and `initial` are the ways that suit the data. `steer` rewrites rates for a scenario."""
-    names = _Names(model, steer or {})
+    """`observed` and `initial` are the ways that suit the data. `rewrite` rewrites rates for a scenario."""
+    names = _Names(model, rewrite or {})
     flows = tuple((flow.source, flow.target, names.resolve(flow.rate)) for flow in model.flows)
     series = tuple((name, names.resolve(formula, series=name)) for name, formula in observed.items())
-    named = dict.fromkeys([*model.laws, *model.rates, *names.steer])
+    named = dict.fromkeys([*model.laws, *model.rates, *names.rewrite])
     rates = tuple((name, names.value(name)) for name in named)
     resets = {name: names.resolve(formula) for name, formula in model.resets.items()}
     if resets:  # the first compartment makes up the difference, so that nobody is lost
@@ -113,8 +113,8 @@ def data_names(model: Model, compartment: str, formulas: Iterable[Formula]) -> l
 
 
 class _Names:
-    def __init__(self, model: Model, steer: Mapping[str, Callable[[Node], Node]]) -> None:
-        self.model, self.steer = model, steer
+    def __init__(self, model: Model, rewrite: Mapping[str, Callable[[Node], Node]]) -> None:
+        self.model, self.rewrite = model, rewrite
         self.counters: list[tuple[str, Node]] = []
         self.open: list[str] = []  # the definitions being resolved
         self.known: dict[str, Node] = {"t": TIME, "N": leaf("datum", "N")}
@@ -133,7 +133,7 @@ class _Names:
         if name not in self.known:
             formula = self.defined[name]
             self.known[name] = self._guarded(name, formula, lambda: self.resolve(formula))
-        return self.steer[name](self.known[name]) if name in self.steer else self.known[name]
+        return self.rewrite[name](self.known[name]) if name in self.rewrite else self.known[name]
 
     def resolve(self, formula: Formula, *, series: str | None = None, data: Collection[str] = ()) -> Node:
         def fault(found: str, advice: str) -> InputError:

@@ -1,36 +1,29 @@
 """Which code reports on which kind of study.
 
-A kind needs two functions of its Findings: one gives an `Account`, from which the printed text and the page
-are both made, and one gives its `Chart`s, the main one first. They are named here and imported on use, so
-that printing a fit does not load matplotlib.
+A kind has a folder. Its `text.document` gives what both the printed text and the page are made from, and its
+`figures.charts` gives the figures, the main one first. They are imported on use, so that printing a fit does
+not load matplotlib.
 """
 
 import pkgutil
 
 from psoseir.errors import InputError
 from psoseir.findings import Findings
-from psoseir.report.account import Account, Chart
+from psoseir.report.document import Chart, Document
 
-KINDS = {
-    "fit": ("fit:account", "fit_figures:charts"),
-    "compare": ("comparison:account", "comparison_figures:charts"),
-    "simulate": ("simulation:account", "simulation_figures:charts"),
-    "forecast": ("forecast:account", "forecast_figures:charts"),
-    "backtest": ("backtest:account", "backtest_figures:charts"),
-    "campaign": ("campaign:account", "campaign_figures:charts"),
-}
+KINDS = ("fit", "compare", "simulate", "forecast", "backtest", "campaign")
 
 
-def account_of(findings: Findings) -> Account:
-    return pkgutil.resolve_name(f"psoseir.report.{_functions(findings)[0]}")(findings)
+def document_of(findings: Findings) -> Document:
+    return pkgutil.resolve_name(f"psoseir.report.{_kind(findings)}.text:document")(findings)
 
 
 def charts_of(findings: Findings) -> list[Chart]:
-    return pkgutil.resolve_name(f"psoseir.report.{_functions(findings)[1]}")(findings)
+    return pkgutil.resolve_name(f"psoseir.report.{_kind(findings)}.figures:charts")(findings)
 
 
-def _functions(findings: Findings) -> tuple[str, str]:
+def _kind(findings: Findings) -> str:
     kind = findings.summary["kind"]
     if kind not in KINDS:
         raise InputError(f'This psoseir cannot report on a study of kind "{kind}". Upgrade psoseir.')
-    return KINDS[kind]
+    return kind

@@ -8,15 +8,15 @@ from importlib import resources
 import jinja2
 
 from psoseir.findings import Findings
-from psoseir.report.account import Account, Chart
+from psoseir.report.document import Chart, Document
 from psoseir.report.png import png_size
 from psoseir.report.wording import plural
 
 
-def as_page(findings: Findings, account: Account, figures: Sequence[tuple[Chart, bytes]], run: str) -> str:
+def as_page(findings: Findings, document: Document, figures: Sequence[tuple[Chart, bytes]], run: str) -> str:
     summary = findings.summary
     return _template().render(
-        account=account,
+        document=document,
         figures=[(chart, base64.b64encode(png).decode(), png_size(png)) for chart, png in figures],
         warnings=summary["warnings"],
         warning_count=plural(len(summary["warnings"]), "warning"),

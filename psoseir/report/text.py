@@ -1,20 +1,20 @@
-"""An account as plain text for a terminal."""
+"""A document as plain text for a terminal."""
 
 import textwrap
 import unicodedata
 
-from psoseir.report.account import Account, Table
+from psoseir.report.document import Document, Table
 from psoseir.report.wording import printable
 
 _WIDTH = 100
 
 
-def as_text(account: Account) -> str:
+def as_text(document: Document) -> str:
     """The statements come last, where they stay in view however long the tables are."""
     blocks = [
-        f"{printable(account.title)}\n{_wrap(account.subtitle)}",
-        *(_table(table) for table in account.tables if table.printed and table.rows),
-        "\n".join(_wrap(statement, indent="  ") for statement in account.statements),
+        f"{printable(document.title)}\n{_wrap(document.subtitle)}",
+        *(_table(table) for table in document.tables if table.printed and table.rows),
+        "\n".join(_wrap(statement, indent="  ") for statement in document.statements),
     ]
     return "\n\n".join(block.rstrip() for block in blocks if block)
 

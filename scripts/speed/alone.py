@@ -14,9 +14,9 @@ import numpy as np
 from psoseir.data import open_source
 from psoseir.native.compiling import assembly, compile_source
 from psoseir.native.processor import SINGLE_LANES
+from psoseir.problem.problem import Problem
 from psoseir.search.refining import refine
 from psoseir.search.swarm import fly
-from psoseir.study.problem import Problem
 from speed.problems import ITALY, Bench, problem_of
 from speed.races import Rows, seconds
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from psoseir.study.cases import Case, open_roster
-from psoseir.study.fitting import Fit
-from psoseir.study.problem import Problem
-from psoseir.study.settings import gather
+from psoseir.problem.problem import Problem
+from psoseir.settings.declaration import gather
+from psoseir.studies.fit.study import Fit
+from psoseir.workflow.members import Case, open_campaign
 
 # The equations are plain Python, so that numba, JAX and odeint share them. `exp` is each one's own.
 # `rates(p, t, k, mobility)` gives what changes with time, in interval k; `slopes(y, p, rates, n)` the rest.
@@ -87,7 +87,7 @@ class Bench:
 
 
 def problem_of(source: Any, **settings: Any) -> Problem:
-    case = open_roster(Fit().resolve(gather("fit", source, settings))).members[0].case
+    case = open_campaign(Fit().resolve(gather("fit", source, settings))).members[0].case
     if not isinstance(case, Case):
         raise case
     return Fit().plan(case).problem

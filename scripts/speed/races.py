@@ -8,10 +8,10 @@ from itertools import count
 
 import numpy as np
 
+from psoseir.inference.trials import Search, explore
 from psoseir.search.descent import multi_start
 from psoseir.search.refining import refine
 from psoseir.search.swarm import fly
-from psoseir.study.trials import Search, explore
 from speed import kernels, peers
 from speed.peers import ITERATIONS, PARTICLES, Trial
 from speed.problems import Bench

@@ -7,7 +7,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from psoseir.data import download, downloads, mobility, open_source
+from psoseir.data import download, mobility, open_source
+from psoseir.data.published import downloads
 from psoseir.errors import InputError, RunError
 
 CATEGORIES = ("retail_and_recreation", "grocery_and_pharmacy", "parks", "transit_stations", "workplaces")

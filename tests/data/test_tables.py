@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from psoseir.data import Reading, containers, open_source, workbook
+from psoseir.data import Reading, open_source
+from psoseir.data.tables import files, workbook
 from psoseir.errors import InputError
 
 PLAIN = "date,confirmed,deaths\n2020-03-13,870,1\n2020-03-14,950,2\n2020-03-15,1100,4\n"
@@ -247,7 +248,7 @@ def test_a_missing_file_gets_the_nearest_name(saved, tmp_path):
 
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
     with (path := tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(containers.SIZE_LIMIT + 10**8)  # sparse, so it takes no room
+        file.truncate(files.SIZE_LIMIT + 10**8)  # sparse, so it takes no room
     with pytest.raises(InputError, match=r"huge.csv is 5.1 GB, and the limit is 5 GB"):
         open_source(path)
     path.unlink()

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from psoseir.report.fit import account
+from psoseir.report.fit.text import document
 from psoseir.report.text import as_text
 
 
 def said(findings, **changes):
-    return " ".join(account(replace(findings, summary=findings.summary | changes)).statements)
+    return " ".join(document(replace(findings, summary=findings.summary | changes)).statements)
 
 
 def table(findings, title):
-    found = next(each for each in account(findings).tables if each.title == title)
+    found = next(each for each in document(findings).tables if each.title == title)
     return {row[0]: dict(zip(found.header, row, strict=True)) for row in found.rows}
 
 
@@ -93,7 +93,7 @@ def test_each_verdict_names_its_parameters(example):
 
 def test_one_unrefined_trial_claims_no_spread_and_no_region(fitted):
     findings = fitted(trials=1, refine=False)
-    text = " ".join(as_text(account(findings)).split())
+    text = " ".join(as_text(document(findings)).split())
     assert {row["Variance"] for row in table(findings, "Parameters").values()} == {"-"}
     assert "Only one trial was run" in text
     assert "only where the searches stopped" in text
@@ -101,12 +101,12 @@ def test_one_unrefined_trial_claims_no_spread_and_no_region(fitted):
 
 
 def test_the_text_calls_the_example_synthetic_and_no_band_a_prediction(example):
-    text = as_text(account(example))
+    text = as_text(document(example))
     assert text.startswith("Synthetic example: fit of seiqrdp\n")
     assert "They are not prediction intervals" in " ".join(text.split())
     assert max(map(len, text.splitlines())) <= 110
 
 
 def test_a_region_cannot_steer_the_terminal(example):
-    text = as_text(account(replace(example, summary=example.summary | {"region": "a\x1b[2J\nb"})))
+    text = as_text(document(replace(example, summary=example.summary | {"region": "a\x1b[2J\nb"})))
     assert text.startswith(r"a\x1b[2J\nb: fit")

@@ -6,7 +6,7 @@ import pytest
 from matplotlib import dates
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from psoseir.report.fit_figures import charts
+from psoseir.report.fit.figures import charts
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import sync_playwright
 
-from psoseir.report.fit import account
-from psoseir.report.folder import render
+from psoseir.report.files import render
+from psoseir.report.fit.text import document
 
 MARKUP = "</title></pre><b>x</b><img src=a.png><script>document.title='ran'</script>\"'&amp;"
 REGION = MARKUP + "W" * 90
@@ -70,7 +70,7 @@ def test_the_page_has_no_script(page):
 def test_the_findings_come_first(page, findings):
     sections = ["Findings", "Figures", "Tables", "Warnings", "How to repeat this run"]
     assert page.locator("h2").all_inner_texts() == sections
-    assert page.locator("#findings li").all_inner_texts() == account(findings).statements
+    assert page.locator("#findings li").all_inner_texts() == document(findings).statements
 
 
 def test_users_text_stays_text(page):

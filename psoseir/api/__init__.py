@@ -1,1 +1,0 @@
-"""Join studies to workers, result folders and the progress bar."""

@@ -1,0 +1,116 @@
+"""How much people moved about on each day, relative to a baseline."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psoseir.data.places import ITALIAN_REGIONS, ITALY, usual_name
+from psoseir.data.published.downloads import GOOGLE_GLOBAL, Progress, google_report, local_copy, obtain
+from psoseir.data.published.google import Report, gather, is_google, read_report
+from psoseir.data.published.populations import find_gazetteer
+from psoseir.data.source import Source
+from psoseir.data.tables.files import file_rows
+from psoseir.data.tables.options import AUTOMATIC, Reading
+from psoseir.data.tables.plain import plain_source
+from psoseir.data.tables.table import tabulate
+from psoseir.errors import InputError
+
+_GOOGLE_YEARS = range(2020, 2023)  # the reports ended in October 2022
+
+
+def mobility(
+    source: str | Path,
+    region: str | None,
+    *,
+    country: str | None = None,
+    first: int,
+    last: int,
+    progress: Progress | None = None,
+    reading: Reading = AUTOMATIC,
+) -> NDArray[np.float64]:
+    """A factor for each day from `first` to `last`, or NaN. `source` is "google" or a file.
+
+    `reading` is that of the counts. Its date order and decimal mark serve only if the file needs them.
+    """
+    named = isinstance(source, str) and source == "google"
+    paths = _google_files(region, country, first, last, progress) if named else [Path(source).expanduser()]
+    daily = np.full(last - first + 1, np.nan)
+    for path in paths:
+        try:
+            status = path.stat()
+        except OSError as error:
+            raise InputError(f'--mobility is "{source}": {error.strerror}. Give a file, or google.') from None
+        parsed = _parse(
+            path.resolve(), status.st_mtime_ns, status.st_size, reading.date_order, reading.decimal
+        )
+        days, factors = (
+            parsed.series(parsed.find(region, country))
+            if isinstance(parsed, Report)
+            else _plain(parsed, region)
+        )
+        inside = (days >= first) & (days <= last)
+        daily[days[inside] - first] = factors[inside]
+    return daily
+
+
+@lru_cache(maxsize=4)
+def _parse(
+    path: Path, modified: int, size: int, date_order: str | None, decimal: str | None
+) -> Report | Source:
+    """A file, parsed once for all the regions of a campaign; its time and size tell when it has changed."""
+    with file_rows(path, AUTOMATIC) as rows:
+        google = is_google(rows.headers)
+        table = gather(rows) if google else tabulate(rows)
+    read = read_report if google else plain_source
+    try:
+        return read(table, AUTOMATIC)
+    except InputError:
+        if not (date_order or decimal):
+            raise
+    return read(table, Reading(date_order=date_order, decimal=decimal))
+
+
+def _plain(source: Source, region: str | None) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    record = source.record(region if source.regions else None)
+    if "mobility" not in record.series:
+        warnings = "".join(f" {notice.text}" for notice in record.notices)
+        raise InputError(
+            f"{source.name} is neither a Google mobility report "
+            f"nor a table with the columns date and mobility.{warnings}"
+        )
+    factors = record.series["mobility"]
+    if (factors < 0).any():
+        raise InputError(
+            f"{source.name}: mobility is as low as {np.nanmin(factors):g}, "
+            "which looks like a change from a baseline. "
+            "Give a factor instead: 1 for the baseline, 0.7 for 30% less."
+        )
+    return record.days, factors
+
+
+def _google_files(
+    region: str | None, country: str | None, first: int, last: int, progress: Progress | None
+) -> list[Path]:
+    if whole := local_copy(GOOGLE_GLOBAL):
+        return [whole]
+    place = country or region
+    if place is None:
+        raise InputError("--mobility google needs to know the place. Add a region column to the counts.")
+    start, end = (np.datetime64(day, "D").astype(object).year for day in (first, last))
+    code = _country_code(place, country is not None, progress)
+    return [obtain(google_report(code, year), progress) for year in _GOOGLE_YEARS if start <= year <= end]
+
+
+def _country_code(name: str, is_country: bool, progress: Progress | None) -> str:
+    if usual_name(name) in (ITALY, *ITALIAN_REGIONS):
+        return "IT"
+    places = find_gazetteer(None, progress).named(name)
+    codes = {place.code for place in places if not (is_country and place.province)}
+    if len(codes) != 1 or not all(len(code) == 2 and code.isalpha() for code in codes):
+        raise InputError(
+            f'The country of "{name}" could not be found in JHU\'s look-up table, to fetch its mobility. '
+            'Add a country column to the counts, or run "psoseir download google" for all countries.'
+        )
+    return codes.pop()

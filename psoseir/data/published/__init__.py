@@ -1,0 +1,1 @@
+"""The files of DPC, JHU and Google, and where to download them."""

@@ -1,0 +1,1 @@
+"""Read any table: its bytes, its rows, and what its columns hold."""

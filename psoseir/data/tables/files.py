@@ -1,0 +1,91 @@
+"""Open whatever holds a table: a text file, a spreadsheet or a DataFrame."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from psoseir.data.tables.delimited import text_rows
+from psoseir.data.tables.encoding import find_encoding
+from psoseir.data.tables.layout import text_of
+from psoseir.data.tables.options import Reading
+from psoseir.data.tables.rows import Rows, as_cell
+from psoseir.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# In bytes. Google's global mobility file, the largest known input, is a little over 1 GB.
+SIZE_LIMIT = 5 * 10**9
+
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
+
+
+@contextmanager
+def file_rows(path: Path, reading: Reading) -> Iterator[Rows]:
+    """A file's rows, which stream from the disk while the context is open."""
+    try:
+        start = _first_bytes(path)
+        if start.startswith(_WORKBOOKS):
+            from psoseir.data.tables.workbook import workbook_rows
+
+            yield workbook_rows(path, reading)
+            return
+        encoding, guessed = find_encoding(path, reading.encoding)
+        with path.open(encoding=encoding, newline="") as file:
+            try:
+                yield text_rows(file, path.name, reading, encoding, guessed)
+            except UnicodeError:
+                raise InputError(
+                    f"{path.name} is not valid {encoding} throughout. "
+                    "Give its encoding with --encoding, or save it again as UTF-8."
+                ) from None
+    except FileNotFoundError:
+        raise InputError(f'No file "{path}".') from None
+    except OSError as error:
+        raise InputError(f"{path} can't be read: {error.strerror}.") from None
+
+
+def _first_bytes(path: Path) -> bytes:
+    size = path.stat().st_size
+    if not path.is_file():
+        raise InputError(f"{path} is not an ordinary file. Give the path of a table.")
+    if size > SIZE_LIMIT:
+        raise InputError(
+            f"{path.name} is {size / 1e9:.1f} GB, and the limit is {SIZE_LIMIT / 1e9:g} GB. "
+            "Cut it down to the regions that you need."
+        )
+    with path.open("rb") as file:
+        start = file.read(8)
+    if start.startswith(_COMPRESSED):
+        raise InputError(f"{path.name} is compressed. Unpack it first.")
+    return start
+
+
+def frame_rows(frame: "DataFrame") -> Rows:
+    """A DataFrame's rows, numbered from 0 as `iloc` does. An index that holds labels becomes columns."""
+    import pandas as pd
+
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame()
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"A source is a name, a path or a DataFrame, not {type(frame).__name__}.")
+    columns = [(header, frame.iloc[:, place]) for place, header in enumerate(frame.columns)]
+    for level, name in enumerate(frame.index.names):
+        labels = frame.index.get_level_values(level).to_series()
+        unnamed_numbers = name is None and pd.api.types.is_numeric_dtype(labels)
+        if not unnamed_numbers and name not in list(frame.columns):
+            columns.insert(level, ("" if name is None else name, labels))
+
+    def cells(column: "pd.Series") -> list[str | float]:
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column = column.dt.end_time
+        elif pd.api.types.is_timedelta64_dtype(column):
+            column = column / pd.Timedelta(days=1)
+        pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
+        return ["" if missing else as_cell(value) for value, missing in pairs]
+
+    headers = tuple(text_of(as_cell(header)) for header, _ in columns)
+    body = enumerate(zip(*(cells(column) for _, column in columns), strict=True))
+    return Rows("the DataFrame", "a DataFrame", headers, body)

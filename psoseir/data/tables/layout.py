@@ -1,0 +1,95 @@
+"""Find the header among a file's first rows, past titles, notes and comments."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from psoseir.data.spelling import fold, tidy
+from psoseir.data.tables.headers import meaning
+
+# Spreadsheets and DataFrames hand over numbers as numbers, which no separator can make ambiguous.
+Cell = str | float
+Row = Sequence[Cell]
+
+SAMPLE_ROWS = 200
+_VALUE = re.compile(r"""[-+−('="]*[.,]?\d[\d\s.,:/'’+TZeEW%)"-]*""")
+
+
+@dataclass(frozen=True)
+class Header:
+    index: int
+    cells: tuple[str, ...]
+    # Larger is likelier: headers recognised, whether the rows below fit, whether all is text, cells filled.
+    score: tuple[int, bool, bool, int]
+
+
+def text_of(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return tidy(cell)
+    return str(int(cell)) if cell.is_integer() else repr(cell)
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell looks like a number or a numeric date."""
+    return not isinstance(cell, str) or _VALUE.fullmatch(cell.strip()) is not None
+
+
+def only_digits(cells: Iterable[Cell]) -> bool:
+    """Whether all cells are text made of 0 to 9, or empty. Most are, and this is quick to tell."""
+    try:
+        text = "".join(cast("Iterable[str]", cells))
+    except TypeError:
+        return False
+    return text.isascii() and text.encode().isdigit()
+
+
+def is_comment(row: Row) -> bool:
+    return bool(row) and isinstance(row[0], str) and row[0].lstrip().startswith("#")
+
+
+def _filled(row: Row) -> list[Cell]:
+    return [cell for cell in row[:60] if not isinstance(cell, str) or cell.strip()]
+
+
+def _is_data(row: Row) -> bool:
+    cells = _filled(row)
+    return len(cells) > 1 and any(map(is_value, cells))
+
+
+def find_header(rows: Sequence[Row], stated: Collection[str], *, aligned: bool = False) -> Header | None:
+    """The row likeliest to be the header. `aligned` demands that the rows below be as wide as it is."""
+    known = {fold(header) for header in stated}
+    best: Header | None = None
+    data_rows = 0
+    for index, row in enumerate(rows):
+        cells = _filled(row)
+        if not cells or len(row) < 2:
+            continue
+        labels = [str(cell) for cell in cells if not is_value(cell)]
+        data_rows += len(labels) < len(cells) and not is_comment(row)
+        if best and best.score[0] > 1 and data_rows > 10:
+            break
+        recognised = sum(meaning(label) is not None or fold(label) in known for label in labels)
+        if not recognised and (len(labels) < len(cells) or len(cells) < 2):
+            continue
+        if best and recognised < best.score[0]:
+            continue
+        rest = [each for each in rows[index + 1 : index + 30] if any(cell != "" for cell in each)]
+        if is_comment(row):  # numpy and gnuplot comment out the header
+            row = _uncommented(row, rest[0] if rest else ())
+            if not (rest and len(rest[0]) == len(row) and _is_data(rest[0]) and not is_comment(rest[0])):
+                continue
+        below = [each for each in rest if not is_comment(each) and _is_data(each)][:5]
+        fits = bool(below) and 2 * sum(len(each) - len(row) in (0, 1) for each in below) > len(below)
+        if (aligned and not fits) or not (below or recognised > 1):
+            continue
+        score = (recognised, fits, len(labels) == len(cells), len(cells))
+        if best is None or score > best.score:
+            best = Header(index, tuple(text_of(cell) for cell in row), score)
+    return best
+
+
+def _uncommented(row: Row, below: Row) -> Row:
+    first = str(row[0]).lstrip("# \t")
+    return [first, *row[1:]] if first or len(row) == len(below) else row[1:]

@@ -1,0 +1,1 @@
+"""From a problem to its trials, its near-best region and its profiles."""

@@ -1,0 +1,89 @@
+"""The trials of one fit, taken together: the best, the probable, and whether the step was short enough."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psoseir.errors import InputError
+from psoseir.kernel.accuracy import TOLERANCE, checked
+from psoseir.problem.problem import Problem
+from psoseir.search.descent import least_squares
+from psoseir.search.objective import Array, Found
+from psoseir.search.refining import refine
+from psoseir.studies.study import Part
+
+PROBABLE = 0.05  # Godio, Pace and Vergnano 2020: within this share of the best trial's NRMSE
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    problem: Problem
+    points: Array  # where each trial stopped
+    refined: Array | None
+
+    @classmethod
+    def of(cls, problem: Problem, trials: Sequence[Part]) -> "Ensemble":
+        points = np.array([trial["point"] for trial in trials])
+        refined = np.array([trial["refined"] for trial in trials]) if "refined" in trials[0] else None
+        return cls(problem, points, refined)
+
+    @cached_property
+    def costs(self) -> Array:
+        return self.problem.objective.costs(self.points)
+
+    @cached_property
+    def refined_costs(self) -> Array:
+        return self.costs if self.refined is None else self.problem.objective.costs(self.refined)
+
+    @cached_property
+    def probable(self) -> NDArray[np.bool_]:
+        return self.costs <= self.problem.loss.threshold(self.costs.min(), PROBABLE)
+
+    @cached_property
+    def rival(self) -> Found:
+        return least_squares(self.problem.objective, self.problem.guess)
+
+    @cached_property
+    def best(self) -> Found:
+        """With refining, no worse than least squares."""
+        leader = self.refined_costs.argmin()
+        best = Found(self.points[leader], float(self.costs[leader]), 0)
+        if self.refined is not None:
+            start = self.rival.point if self.rival.cost < self.refined_costs[leader] else self.refined[leader]
+            best = refine(self.problem.objective, start, 300, 1e-7)
+        if not np.isfinite([best.cost, self.costs.min()]).all():
+            raise InputError(_nothing_finite(self.problem))
+        return best
+
+    def accurate(self, horizon: int) -> tuple["Ensemble", float]:
+        """With a step at which the best fit agrees with an adaptive solver, and how far it then departs."""
+        ensemble = self
+        while True:
+            problem = ensemble.problem
+            row = problem.objective.rows(ensemble.best.point)[0]
+            integrator, error = checked(problem.integrator, row, problem.window.last + horizon)
+            if integrator.steps == problem.steps:
+                break
+            finer = replace(problem, steps=integrator.steps)
+            refined = ensemble.refined
+            if refined is not None:
+                refined = np.array([refine(finer.objective, point).point for point in refined])
+            ensemble = Ensemble(finer, ensemble.points, refined)
+        if error > TOLERANCE:
+            raise InputError(
+                f"{problem.model.name} is too stiff at its best fit: "
+                f"even {problem.steps:,} steps a day leave an error "
+                f"of {error:.2g} of a curve's peak. Lower the bounds of its fastest rates."
+            )
+        return ensemble, error
+
+
+def _nothing_finite(problem: Problem) -> str:
+    bounds = ", ".join(f"{each.name} in [{each.lower:g}, {each.upper:g}]" for each in problem.fitted[:12])
+    return (
+        f"{problem.model.name} overflowed or was undefined everywhere that the search looked, with {bounds}. "
+        "Check for a missing / N, a division by zero or a log of a negative number, and narrow the bounds."
+    )

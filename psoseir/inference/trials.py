@@ -1,0 +1,97 @@
+"""One trial: a search of the whole box, or of one interval after another, and its refining."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from psoseir.errors import InputError, suggestion
+from psoseir.problem.problem import Problem
+from psoseir.search.objective import Array, Found, Objective
+from psoseir.search.optimizers import OPTIMIZERS, Optimizer
+from psoseir.search.refining import refine, step_price
+from psoseir.search.swarm import fly
+
+TRIAL, PILOT, REGION = range(3)  # kinds of random stream
+
+
+@dataclass(frozen=True)
+class Search:
+    optimizer: str = "hpso"
+    particles: int = 200
+    iterations: int = 150
+
+
+def optimizer_named(name: str) -> Optimizer:
+    if name not in OPTIMIZERS:
+        raise InputError(f'No optimizer "{name}". {suggestion(name, OPTIMIZERS)}')
+    return OPTIMIZERS[name]
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """The same numbers for the same key, whoever draws them and whenever."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def explore(problem: Problem, search: Search, rng: np.random.Generator) -> Found:
+    """A trial before refining."""
+    if any(each.interval for each in problem.fitted) and search.optimizer == "hpso":
+        return _by_interval(problem, search, rng)
+    run = optimizer_named(search.optimizer).search
+    return run(problem.objective, rng, search.particles, search.iterations, problem.guess)
+
+
+def best_of(problem: Problem, search: Search, seed: int, trials: int) -> Found:
+    """A small ensemble, refined, for a step that comes before the trials themselves."""
+    found = (explore(problem, search, stream(seed, PILOT, trial)) for trial in range(trials))
+    return min((refine(problem.objective, each.point) for each in found), key=lambda each: each.cost)
+
+
+def stage(problem: Problem, point: Array, interval: int, evaluations: int, rng: np.random.Generator) -> Found:
+    """Search one interval on the data through its end, and refine it.
+
+    What is still hidden at a knot, such as the exposed, shows only in the next interval. So the swarm also
+    reopens the interval before, and refining the two before, unless the model fits each interval alone.
+    """
+    last = (*problem.knots, problem.window.last)[interval]
+    whole, shorten = _balanced(problem), problem.integrator.shortened
+    objective = replace(whole, fast=shorten(whole.fast, last), exact=shorten(whole.exact, last))
+    scalar = np.array([each.interval is None for each in problem.fitted])
+    age = interval - np.array([each.interval or 0 for each in problem.fitted])
+    joint = problem.model.fitting.joint
+    searched = np.flatnonzero((age >= 0) & (age <= joint))
+    refined = np.flatnonzero(((age >= 0) & (age <= 2 * joint)) | (scalar & joint))
+    point, spent = point.copy(), 0
+    if searched.size:
+        particles = 32 if evaluations < 6000 else 64
+        iterations = max(evaluations // 2 // particles, 3)
+        found = fly(objective.part(point, searched), rng, particles, iterations, start=point[searched])
+        point[searched], spent = found.point, found.evaluations
+    if refined.size:
+        steps = min(max((evaluations - spent) // step_price(refined.size), 1), 20)
+        found = refine(objective.part(point, refined), point[refined], steps, 1e-3)
+        point[refined], spent = found.point, spent + found.evaluations
+    return Found(point, np.nan, spent)
+
+
+def _by_interval(problem: Problem, search: Search, rng: np.random.Generator) -> Found:
+    """Swarms are weak in many dimensions, so the evaluations are shared among small ones."""
+    intervals = len(problem.knots) + 1
+    point, spent = problem.guess, 0
+    for interval in range(intervals):
+        share = (search.particles * search.iterations - spent) // (intervals - interval)
+        found = stage(problem, point, interval, share, rng)
+        point, spent = found.point, spent + found.evaluations
+    return Found(point, float(problem.objective.costs(point)[0]), spent)
+
+
+@lru_cache(maxsize=4)
+def _balanced(problem: Problem) -> Objective:
+    """Squares weighted by 1 / √count, so that a quiet stretch still steers the start of the next wave."""
+    if problem.loss.form != "squares":
+        return problem.objective
+    targets = {}
+    for name, target in problem.targets.items():
+        size = np.abs(np.nan_to_num(target.values))
+        targets[name] = replace(target, weights=target.weights / np.sqrt(size + (1e-4 * size.max() or 1.0)))
+    return problem.objective_on(replace(problem.integrator, targets=targets))

@@ -1,0 +1,1 @@
+"""A model, a window of data and their noise, as one problem."""

@@ -1,0 +1,106 @@
+"""What a report says about a study of several regions or models."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from psoseir.errors import listing
+from psoseir.findings import Findings
+from psoseir.report.document import Document, Table
+from psoseir.report.wording import MISSING, cell, count, day, number, percent, plural, subject
+
+_SUCCESSES = {"hpso_success": "HPSO", "de_success": "DE", "multi_start_success": "Multi-start"}
+_HEADERS = {
+    "nrmse": "NRMSE",
+    "least_squares_nrmse": "Least squares",
+    "peak_date": "Peak on",
+    **_SUCCESSES,
+}
+_FORMATS: dict[str, Callable[[Any], str]] = {
+    "peak": count,
+    **dict.fromkeys(("start", "end", "peak_date"), day),
+    **dict.fromkeys(_SUCCESSES, percent),
+}
+
+
+def document(findings: Findings) -> Document:
+    summary, overview = findings.summary, findings.tables["overview"]
+    members = summary["members"]
+    regions, models = ({member[key] for member in members} for key in ("region", "model"))
+    finished = overview[overview["failure"].isna()]
+    labels = member_labels(overview)
+    failed = [label for label, failure in zip(labels, overview["failure"].notna(), strict=True) if failure]
+    noun = "comparison" if summary["study"] == "compare" else "fit"
+    statements = [f"{len(finished):,} of {plural(len(overview), noun)} finished."]
+    if failed:
+        statements.append(f"No result for {listing(failed)}.")
+    statements += _headlines(finished, [labels[row] for row in overview.index.get_indexer(finished.index)])
+    return Document(
+        title=f"{subject(summary)}: {plural(len(overview), noun)}",
+        subtitle=f"{plural(len(regions), 'region')}, with {listing(sorted(map(str, models)))}.",
+        statements=statements,
+        tables=[_overview(finished, len(models) > 1), failures(members)],
+    )
+
+
+def member_labels(overview: pd.DataFrame) -> list[str]:
+    """Each row's region, and its model where there are several."""
+    several = overview["model"].nunique() > 1
+    return [
+        str(model) if pd.isna(region) else f"{region} ({model})" if several else str(region)
+        for region, model in zip(overview["region"], overview["model"], strict=True)
+    ]
+
+
+def failures(members: Sequence[Mapping[str, Any]]) -> Table:
+    """Why members have no result. Without rows a table is not shown."""
+    labels = member_labels(pd.DataFrame(members, columns=["region", "model"]))
+    rows = [[label, each["failure"]] for label, each in zip(labels, members, strict=True) if each["failure"]]
+    return Table("Without a result", [], rows, "<<")
+
+
+def _headlines(finished: pd.DataFrame, labels: list[str]) -> list[str]:
+    statements = []
+    if "nrmse" in finished and finished["nrmse"].count() > 1:
+        nrmse = finished["nrmse"].astype(float).reset_index(drop=True)
+        statements.append(
+            f"The median NRMSE is {number(nrmse.median())}, from {number(nrmse.min())} for "
+            f"{labels[nrmse.idxmin()]} to {number(nrmse.max())} for {labels[nrmse.idxmax()]}."
+        )
+    if "nrmse" in finished and "least_squares_nrmse" in finished and len(finished):
+        level = (
+            finished["least_squares_nrmse"].astype(float) <= 1.001 * finished["nrmse"].astype(float)
+        ).sum()
+        statements.append(
+            f"Least squares from one guess matches or beats the best fit's NRMSE in {level:,} of them."
+        )
+    if "warnings" in finished and (warned := int((finished["warnings"].astype(float) > 0).sum())):
+        statements.append(
+            f"{plural(warned, 'result')} {'has' if warned == 1 else 'have'} warnings: see each one's report."
+        )
+    return statements
+
+
+def _overview(finished: pd.DataFrame, several_models: bool) -> Table:
+    hidden = ["folder", "failure", *([] if several_models else ["model"])]
+    shown = finished.drop(columns=hidden).infer_objects()
+    if shown["region"].isna().all() and several_models:
+        shown = shown.drop(columns="region")
+    columns = [
+        [MISSING if pd.isna(value) else _FORMATS.get(name, cell)(value) for value in column]
+        for name, column in shown.items()
+    ]
+    notes = ["Each row has its own subfolder, with its figures and report."]
+    if shown.columns.isin(_SUCCESSES).any():
+        notes.append("Percentages are of the runs that came close to the lowest loss found.")
+    if several_models:
+        notes.append("NRMSEs can be compared only between models that are fitted to the same series.")
+    return Table(
+        "Overview",
+        [_HEADERS.get(name, name.replace("_", " ").capitalize()) for name in shown],
+        list(zip(*columns, strict=True)),
+        "".join(">" if column.dtype.kind in "iuf" else "<" for _, column in shown.items()),
+        note=" ".join(notes),
+        folders=[None if pd.isna(folder) else folder for folder in finished["folder"]],
+    )

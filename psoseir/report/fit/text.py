@@ -1,0 +1,157 @@
+"""What a report says about one fit."""
+
+import math
+
+import numpy as np
+
+from psoseir.errors import listing
+from psoseir.findings import Findings
+from psoseir.report.document import Document
+from psoseir.report.fit.tables import tables
+from psoseir.report.wording import (
+    Summary,
+    count,
+    day,
+    loss_text,
+    number,
+    per_period,
+    percent,
+    searcher,
+    series_label,
+    series_order,
+    span,
+    subject,
+)
+
+_MOST_NAMED = 16  # parameters in one sentence
+
+
+def document(findings: Findings) -> Document:
+    summary = findings.summary
+    statements = [
+        _best_fit(summary),
+        _against_least_squares(summary),
+        _peak(findings),
+        _verdicts(summary),
+        _trade_offs(summary),
+        f"Ranges and bands span {band_meaning(summary)}. They are not prediction intervals: "
+        "psoseir forecast gives those.",
+    ]
+    series = listing(map(series_label, series_order(summary["series"])))
+    return Document(
+        title=f"{subject(summary)}: fit of {summary['model']['name']}",
+        subtitle=f"Fitted to {series} from {day(summary['start'])} to {day(summary['end'])}, in a population "
+        f"of {count(summary['population'])}{', with mobility' if summary['mobility'] else ''}.",
+        statements=[statement for statement in statements if statement],
+        tables=tables(findings),
+    )
+
+
+def band_meaning(summary: Summary) -> str:
+    region = summary["near_best"]
+    if not region:
+        return "the probable trials, which show only where the searches stopped"
+    if region["confidence"]:
+        level = percent(region["confidence"])
+        return f"the near-best region, the parameters within the likelihood's {level} threshold"
+    return (
+        f"the near-best region, the parameters whose {summary['loss']['label']} is within "
+        f"{percent(region['tolerance'])} of the lowest"
+    )
+
+
+def _best_fit(summary: Summary) -> str:
+    loss, trials, probable = summary["loss"], summary["swarm"]["trials"], summary["swarm"]["probable"]
+    score = f"NRMSE {number(summary['nrmse'])}"
+    if loss["name"] != "nrmse":
+        score = f"{loss['label']} {loss_text(summary, loss['value'])} ({score})"
+    if trials == 1:
+        return f"The best fit has {score}. Only one trial was run."
+    unrefined = " before refining" if summary["refined"] else ""
+    if probable == 1:
+        agreement = (
+            f"Only the best of the {trials:,} trials is probable: no other came close to it{unrefined}."
+        )
+    else:
+        agreement = f"Of {trials:,} trials, {probable:,} are probable: about as good as the best{unrefined}."
+    return f"The best fit has {score}. {agreement}"
+
+
+def _against_least_squares(summary: Summary) -> str:
+    rival = summary["least_squares"]["loss"]
+    if rival is None or not math.isfinite(rival):
+        return "Least squares from one guess found no fit."
+    others = {f"the {searcher(summary)} alone": summary["swarm"]["loss"]}
+    if summary["refined"]:
+        others["the refined fit"] = summary["loss"]["value"]
+    standings: dict[str, list[str]] = {}
+    for name, loss in others.items():
+        # Two losses are the same only if they are written the same, so the words never contradict the digits.
+        if loss_text(summary, loss) == loss_text(summary, rival):
+            standings.setdefault("the same as", []).append(name)
+        else:
+            standing = "better than" if rival < loss else "worse than"
+            standings.setdefault(standing, []).append(f"{name} ({loss_text(summary, loss)})")
+    clauses = ", and ".join(f"{standing} {listing(names)}" for standing, names in standings.items())
+    return f"Least squares from one guess reaches {loss_text(summary, rival)}: {clauses}."
+
+
+def _peak(findings: Findings) -> str:
+    summary, curves = findings.summary, findings.tables["curves"]
+    if not summary["peaks"]:
+        return ""
+    name, peak = next(iter(summary["peaks"].items()))
+    curve = curves[curves["series"] == name]  # empty if the series is a total's increase
+    last = day((curve if len(curve) else curves)["date"].max())
+    date, earliest, latest = (day(peak[key]) for key in ("date", "date_low", "date_high"))
+    opening, unit = f"In the best fit, the curve of {series_label(name)}", per_period(name, summary)
+    value, heights = f"{count(peak['value'])}{unit}", span(count(peak["low"]), count(peak["high"]))
+    if peak["date"] == summary["start"]:
+        return f"{opening} is highest on the first day, at {value}."
+    if peak["reached"]:
+        days = "on the same day" if earliest == latest else f"from {earliest} to {latest}"
+        return (
+            f"{opening} peaks at {value} on {date}. Over the band, the peak is {heights}, "
+            f"{days}{' or later' if latest == last else ''}."
+        )
+    sentences = [f"{opening} is still rising on its last day, {date}, at {value}."]
+    best = curve["best"].to_numpy()
+    if len(turns := 1 + np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] > best[2:]))):
+        top = turns[best[turns].argmax()]
+        sentences.append(
+            f"Its highest earlier peak is {count(best[top])}{unit} on {day(curve['date'].iloc[top])}."
+        )
+    sooner = "" if earliest == last else f", and comes as early as {earliest}"
+    return " ".join([*sentences, f"Over the band, the highest value is {heights}{sooner}."])
+
+
+def _verdicts(summary: Summary) -> str:
+    verdicts = {name: each["verdict"] for name, each in summary["identifiability"].items()}
+    if not verdicts:
+        return ""
+    determined, one_sided, undetermined = (
+        [name for name in verdicts if verdicts[name] == verdict]
+        for verdict in ("determined", "one-sided", "undetermined")
+    )
+
+    def named(names: list[str]) -> str:
+        if len(verdicts) <= _MOST_NAMED:
+            return listing(names, _MOST_NAMED)
+        return f"{len(names)} of {len(verdicts)} parameters"
+
+    if len(determined) == len(verdicts) > 2:
+        return f"The data determine all {len(verdicts)} parameters."
+    sentences = [f"The data determine {named(determined) if determined else 'no parameter'}."]
+    if one_sided:
+        sentences.append(f"They limit {named(one_sided)} on one side only.")
+    if undetermined:
+        sentences.append(f"They leave {named(undetermined)} undetermined.")
+    return " ".join(sentences)
+
+
+def _trade_offs(summary: Summary) -> str:
+    pairs = [
+        f"{' with '.join(pair['parameters'])} ({pair['correlation']:+.2f})"
+        for pair in summary["trade_offs"][:3]
+    ]
+    return f"Parameters that trade off most, with their correlation: {listing(pairs)}." if pairs else ""

@@ -1,0 +1,87 @@
+"""psoseir backtest: the forecast from each of many past dates, scored against what was then reported."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from psoseir.errors import InputError
+from psoseir.findings import Findings
+from psoseir.studies.forecast.intervals import ENOUGH
+from psoseir.studies.forecast.quantiles import forecast_table, observed_table, scores_table
+from psoseir.studies.forecast.rolling import Rolling, Schedule, centres_at
+from psoseir.studies.forecast.snapshot import Snapshot
+from psoseir.studies.study import Part
+from psoseir.workflow.members import Case
+
+_LEAD = 21  # days of data before the first forecast, unless --first is given
+
+
+class Backtest(Rolling):
+    verb = "backtest"
+
+    def plan(self, case: Case) -> Schedule:
+        record, settings = case.record, case.settings
+        snapshot = Snapshot(case, record.observations(case.end).last)
+        start, end = snapshot.observations.first, snapshot.origin
+        last = end - 7 if settings.last is None else record.day(settings.last, "--last")
+        if settings.first is None:
+            wanted = np.arange(last, min(start + _LEAD, last) - 1, -settings.every)[::-1]
+        else:
+            first = record.day(settings.first, "--first")
+            if settings.last is not None and first > last:
+                raise InputError(f"--first {settings.first} is after --last {settings.last}.")
+            wanted = np.arange(first, max(first, last) + 1, settings.every)
+        inside = wanted[(wanted >= start) & (wanted <= end)]
+        span = f"{snapshot.place}, which run from {snapshot.label(start)} to {snapshot.label(end)}"
+        if not len(inside):
+            raise InputError(
+                f"No date to forecast from is within the data of {span}. "
+                "Change --first or --last, or give more days."
+            )
+        warnings = [
+            f"{len(wanted) - len(inside):,} of the dates are left out: they are outside the data of {span}."
+        ]
+        # As on a file cut at that date, a forecast starts from the last report.
+        reports = record.days[np.any([~np.isnan(values) for values in record.series.values()], axis=0)]
+        origins = np.unique(reports[np.searchsorted(reports, inside, side="right") - 1])
+        return Schedule(case, tuple(origins.tolist()), end, tuple(warnings * (len(inside) < len(wanted))))
+
+    def conclude(self, plan: Schedule, parts: Sequence[Part]) -> Findings:
+        snapshot, issued = Snapshot(plan.case, plan.end), self.issued(plan, parts)
+        origins = sorted({each.origin for each in issued})
+        warnings = []
+        if failed := sorted(set(plan.origins) - set(origins)):
+            try:
+                centres_at(plan.case, failed[-1])
+            except InputError as error:
+                if not issued:
+                    raise
+                warnings.append(
+                    f"{len(failed):,} of the {len(plan.origins):,} dates have no forecast. "
+                    f"The last of them: {error}"
+                )
+        if short := {each.origin for each in issued if each.errors < ENOUGH}:
+            warnings.append(
+                f"On {len(short):,} of the {len(origins):,} dates the history was short, with fewer "
+                f"than {ENOUGH} earlier errors, so the intervals were widened."
+            )
+        tables = {
+            "forecast": forecast_table(issued, snapshot),
+            "scores": scores_table(issued, snapshot),
+            "observed": observed_table(issued, snapshot, origins[0] - _LEAD),
+        }
+        if tables["scores"].empty:
+            warnings.append(
+                "No forecast has an outcome in the data yet, so there are no scores. Give an earlier --first."
+            )
+        notices = [
+            each.text
+            for each in snapshot.observations.notices
+            if each.last is None or each.last >= origins[0]
+        ]
+        entries = {
+            "first": snapshot.label(origins[0]),
+            "last": snapshot.label(origins[-1]),
+            "dates": len(origins),
+        }
+        return self.findings(plan, issued, [*notices, *warnings], entries, tables)

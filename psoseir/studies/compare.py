@@ -1,0 +1,167 @@
+"""psoseir compare: every optimiser on one problem and one budget of evaluations, over several seeds."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psoseir.findings import Findings
+from psoseir.inference.curves import curves_table, follow, roles
+from psoseir.inference.design import Design, design
+from psoseir.inference.ensemble import Ensemble
+from psoseir.inference.trials import TRIAL, Search, explore, stream
+from psoseir.problem.loss import CONFIDENCE
+from psoseir.problem.problem import Problem
+from psoseir.search.objective import Array, Found
+from psoseir.search.optimizers import OPTIMIZERS
+from psoseir.search.refining import refine, step_price
+from psoseir.settings.declaration import Settings
+from psoseir.studies.fit.study import Fit
+from psoseir.studies.fit.summary import describe, resolved_run
+from psoseir.studies.fit.warnings import poor_fit
+from psoseir.studies.study import Part, Study, heading
+from psoseir.workflow.members import Case
+
+_REFINED = "+refine"
+METHODS = [
+    name + suffix for name, each in OPTIMIZERS.items() for suffix in ("", _REFINED)[: 2 - each.descends]
+]
+_SUCCESS = 0.01  # a run succeeds if its loss is within this share of the lowest
+_REFINING_STEPS, _REFINING_SHARE = 100, 0.3  # kept back from the budget, whichever is less
+
+
+class Compare(Study[Design]):
+    verb, unit = "compare", "runs"
+
+    def resolve(self, settings: Settings) -> Settings:
+        return Fit().resolve(settings.with_defaults(trials=10))
+
+    def plan(self, case: Case) -> Design:
+        return design(case)
+
+    def parts(self, plan: Design) -> list[str]:
+        return [f"{method} {trial}" for method, trial in _runs(plan)]
+
+    def work(self, plan: Design, part: str) -> Part:
+        method, trial = part.split()
+        seed = plan.case.settings.seed
+        # A rehearsal leaves importing and compiling out of the time.
+        _run(plan.problem, method, Search(particles=16, iterations=4), stream(seed, TRIAL, 0))
+        started = time.thread_time()
+        found = _run(plan.problem, method, plan.search, stream(seed, TRIAL, int(trial)))
+        return {"point": found.point, "spent": np.array([found.evaluations, time.thread_time() - started])}
+
+    def conclude(self, plan: Design, parts: Sequence[Part]) -> Findings:
+        case, horizon = plan.case, plan.case.settings.horizon or 0
+        ensemble, _ = Ensemble.of(plan.problem, parts).accurate(horizon)
+        problem, best = ensemble.problem, ensemble.best
+        last, threshold = problem.window.last + horizon, problem.loss.threshold(best.cost, _SUCCESS)
+        runs = pd.DataFrame(_runs(plan), columns=["method", "trial"]).assign(
+            nrmse=problem.nrmse(ensemble.points),
+            loss=problem.loss_of(ensemble.costs),
+            success=ensemble.costs <= threshold,
+            evaluations=[int(part["spent"][0]) for part in parts],
+            seconds=[float(part["spent"][1]) for part in parts],
+        )
+        warnings = [*problem.warnings, *poor_fit(problem, best.point)]
+        if problem.steps > plan.problem.steps:
+            warnings.append(
+                f"The best fit has fast rates. The searches took {plan.problem.steps} steps a day, and their "
+                f"results are scored with {problem.steps}, to agree with an adaptive solver."
+            )
+        summary = (
+            heading(self.verb, case.record.source, case.record.region, warnings)
+            | describe(case, problem)
+            | {
+                "nrmse": float(problem.nrmse(best.point)[0]),
+                "loss": {
+                    "name": problem.loss.name,
+                    "label": problem.loss.label,
+                    "value": float(problem.loss_of(best.cost)),
+                },
+                "parameters": problem.named(best.point),
+                "trials": case.settings.trials,
+                "budget": plan.search.particles * plan.search.iterations,
+                "success": {
+                    "tolerance": None if problem.loss.likelihood else _SUCCESS,
+                    "confidence": CONFIDENCE if problem.loss.likelihood else None,
+                    "threshold": float(problem.loss_of(threshold)),
+                },
+                "roles": roles(problem.system),
+            }
+        )
+        values = pd.DataFrame(problem.objective.box.values(ensemble.points), columns=problem.names)
+        tables = {
+            "compare": _standings(runs),
+            "trials": runs.join(values.rename(columns={name: f"parameter_{name}" for name in runs})),
+            "curves": _curves(problem, runs, ensemble.points, last),
+        }
+        return Findings(summary, tables, resolved_run(self.verb, case, problem), case.inputs)
+
+    def overview(self, findings: Findings) -> dict[str, Any]:
+        summary, table = findings.summary, findings.tables["compare"].set_index("method")
+        return {
+            **{key: summary[key] for key in ("start", "end", "nrmse")},
+            "least_squares_nrmse": float(table["nrmse"]["least-squares"]),
+            "hpso_success": float(table["success"][f"hpso{_REFINED}"]),
+            "de_success": float(table["success"][f"de{_REFINED}"]),
+            "multi_start_success": float(table["success"]["multi-start"]),
+            "warnings": len(summary["warnings"]),
+        }
+
+    def digest(self, findings: Findings) -> Findings:
+        return Findings(findings.summary, {"compare": findings.tables["compare"]}, {})
+
+
+def _runs(plan: Design) -> list[tuple[str, int]]:
+    return [
+        (method, trial)
+        for method in METHODS
+        for trial in range(plan.case.settings.trials or 0)
+        if not trial or OPTIMIZERS[method.removesuffix(_REFINED)].random
+    ]
+
+
+def _run(problem: Problem, method: str, search: Search, rng: np.random.Generator) -> Found:
+    """Refining is paid for out of the budget, so the search before it is shorter."""
+    search = replace(search, optimizer=method.removesuffix(_REFINED))
+    if not method.endswith(_REFINED):
+        return explore(problem, search, rng)
+    price, budget = step_price(problem.objective.dimensions), search.particles * search.iterations
+    steps = int(np.clip(_REFINING_SHARE * budget // price, 1, _REFINING_STEPS))
+    iterations = max((budget - steps * price) // search.particles, 1)
+    found = explore(problem, replace(search, iterations=iterations), rng)
+    refined = refine(problem.objective, found.point, steps)
+    return replace(refined, evaluations=found.evaluations + refined.evaluations)
+
+
+def _standings(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each method: its best run, its median run, and what a run takes on average."""
+    table = (
+        runs.sort_values("loss", kind="stable")
+        .groupby("method")
+        .agg(
+            nrmse=("nrmse", "first"),
+            median_nrmse=("nrmse", "median"),
+            loss=("loss", "first"),
+            median_loss=("loss", "median"),
+            success=("success", "mean"),
+            evaluations=("evaluations", "mean"),
+            seconds=("seconds", "mean"),
+            trials=("trial", "size"),
+        )
+    )
+    return table.round({"evaluations": 0}).astype({"evaluations": int}).loc[METHODS].reset_index()
+
+
+def _curves(problem: Problem, runs: pd.DataFrame, points: Array, last: int) -> pd.DataFrame:
+    """For each method, the observed series of its best run, and their range over its runs."""
+    tables = []
+    for method, own in runs[np.isfinite(runs["loss"])].groupby("method", sort=False):
+        curves = follow(problem, points[own["loss"].idxmin()], points[own.index], last)
+        table = curves_table(problem, curves, None, last)
+        tables.append(table[table["series"].isin(list(problem.targets))].assign(method=method))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,1 @@
+"""psoseir fit."""

@@ -1,0 +1,53 @@
+"""The tables of a fit's trials and of its near-best region."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from psoseir.inference.ensemble import Ensemble
+from psoseir.inference.region import Region
+from psoseir.problem.problem import Problem
+from psoseir.search.objective import Array
+from psoseir.studies.study import Part
+
+
+def _scored(problem: Problem, points: Array, costs: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+    scores = {"nrmse": problem.nrmse(points), "loss": problem.loss_of(costs)}
+    return scores, dict(zip(problem.names, problem.objective.box.values(points).T, strict=True))
+
+
+def trials_table(ensemble: Ensemble) -> pd.DataFrame:
+    scores, values = _scored(ensemble.problem, ensemble.points, ensemble.costs)
+    columns = {"trial": np.arange(len(ensemble.points)), **scores, "probable": ensemble.probable, **values}
+    if ensemble.refined is not None:
+        scores, values = _scored(ensemble.problem, ensemble.refined, ensemble.refined_costs)
+        columns |= {f"refined_{name}": each for name, each in (scores | values).items()}
+    return pd.DataFrame(columns)
+
+
+def convergence_tables(problem: Problem, parts: Sequence[Part]) -> dict[str, pd.DataFrame]:
+    histories = [part["history"] for part in parts if "history" in part]
+    if not histories:
+        return {}
+    iterations, costs = np.hstack(histories)
+    trials = np.repeat(np.arange(len(histories)), [each.shape[1] for each in histories])
+    return {
+        "convergence": pd.DataFrame(
+            {"iteration": iterations.astype(int), "trial": trials, "loss": problem.loss_of(costs)}
+        )
+    }
+
+
+def region_tables(problem: Problem, region: Region) -> dict[str, pd.DataFrame]:
+    values, points = problem.objective.box.values, region.points
+    near_best = {"loss": problem.loss_of(problem.objective.costs(points))} | dict(
+        zip(problem.names, values(points).T, strict=True)
+    )
+    rows = [
+        (problem.names[index], values(each.point)[index], problem.loss_of(each.cost))
+        for index, found in enumerate(region.profiles)
+        for each in sorted(found, key=lambda each: each.point[index])
+    ]
+    profiles = {"profiles": pd.DataFrame(rows, columns=["parameter", "value", "loss"])} if rows else {}
+    return {"near_best": pd.DataFrame(near_best)} | profiles

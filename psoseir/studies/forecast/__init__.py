@@ -1,0 +1,1 @@
+"""psoseir forecast, whose intervals come from the method's own earlier errors."""

@@ -1,0 +1,108 @@
+"""What was known on one day. A forecast from that day is made of this alone."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from psoseir.data import Observations
+from psoseir.data.observations import as_dates, day_label, place_name
+from psoseir.data.tables.headers import COUNTS
+from psoseir.errors import InputError
+from psoseir.studies.forecast.cleaning import Cleaned, clean
+from psoseir.studies.forecast.scores import Values
+from psoseir.studies.forecast.targets import Target, choose_targets
+from psoseir.workflow.members import Case
+
+_MOST = 1e18  # keeps a runaway model's scores finite
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    case: Case
+    origin: int
+
+    @cached_property
+    def observations(self) -> Observations:
+        """From --start through the origin."""
+        whole = self.case.record.observations(self.origin)
+        if self.case.start is not None and self.case.start > whole.last:
+            raise InputError(f"--start is after the last day of {self.place}, {whole.label(whole.last)}.")
+        skipped = 0 if self.case.start is None else max(self.case.start - whole.first, 0)
+        silent = (0, self.origin - whole.last)
+        return replace(
+            whole,
+            first=whole.first + skipped,
+            series={
+                name: np.pad(values[skipped:], silent, constant_values=np.nan)
+                if silent[1]
+                else values[skipped:]
+                for name, values in whole.series.items()
+            },
+            spans={
+                name: np.pad(spans[skipped:], silent, mode="edge") if silent[1] else spans[skipped:]
+                for name, spans in whole.spans.items()
+            },
+        )
+
+    @property
+    def place(self) -> str:
+        return place_name(self.case.record.source, self.case.record.region)
+
+    @cached_property
+    def targets(self) -> tuple[Target, ...]:
+        """Those that are still reported, and that the model, if there is one, can tell."""
+        present = [name for name in self.observations.series if Target(name).is_current(self.observations)]
+        return self._chosen(present)
+
+    @property
+    def expected(self) -> tuple[Target, ...]:
+        """Those that would be forecast if no series had stopped."""
+        return self._chosen(list(self.observations.series))
+
+    def _chosen(self, present: list[str]) -> tuple[Target, ...]:
+        if model := self.case.model:
+            told = [name for name in present if Target(name).told_by(model.observe)]
+            return choose_targets(told, model.observe)
+        return choose_targets(present, self.case.settings.column)
+
+    @cached_property
+    def cleaned(self) -> dict[Target, Cleaned]:
+        return {target: clean(target, self.observations) for target in self.targets}
+
+    @cached_property
+    def mobility(self) -> Values | None:
+        """The mean over the week to each day, like the counts. A late report leaves it level."""
+        if self.case.mobility is None:
+            return None
+        factors = self.case.mobility[self.observations.first - self.case.record.days[0] :]
+        daily = pd.Series(on_days(factors, np.arange(self.observations.length)))
+        return daily.rolling(7, min_periods=1).mean().mask(daily.isna()).ffill(limit=14).to_numpy()
+
+    @property
+    def location(self) -> str:
+        return self.case.record.region or "all"
+
+    def ceiling(self, target: Target) -> float:
+        """No count of people exceeds the population. A user's own column may count something else."""
+        ceiling = (target.name in COUNTS and self.case.population) or _MOST
+        if (most := np.nanmax(target.values(self.observations))) > ceiling:
+            raise InputError(
+                f"The population, {ceiling:,.0f}, is below the {most:,.0f} {target.name} in {self.place}. "
+                "Give the whole population with --population."
+            )
+        return ceiling
+
+    def dates(self, days: np.ndarray) -> np.ndarray:
+        return as_dates(days, self.case.record.dated)
+
+    def label(self, day: int) -> str | int:
+        """A day as results give it."""
+        return day_label(day, self.case.record.dated)
+
+
+def on_days(values: Values, days: np.ndarray) -> Values:
+    """NaN for a day outside the values."""
+    inside = (days >= 0) & (days < len(values))
+    return np.append(values, np.nan)[np.where(inside, days, -1)]

@@ -1,1 +1,0 @@
-"""What users ask for: fit, compare, simulate, forecast and backtest."""

@@ -1,0 +1,1 @@
+"""Run a study over its regions and models, keep its finished work, and resume it."""

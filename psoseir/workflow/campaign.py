@@ -1,0 +1,136 @@
+"""Run a study over its regions and models, on any workers, keeping each piece of work as it is finished."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from psoseir.errors import InputError, RunError
+from psoseir.execution import Runner
+from psoseir.findings import Findings
+from psoseir.findings.names import folder_names
+from psoseir.report.files import render
+from psoseir.report.wording import plural, printable
+from psoseir.result import Result
+from psoseir.settings.declaration import Settings
+from psoseir.studies.study import Study
+from psoseir.workflow.checkpoint import Checkpoint, open_checkpoint
+from psoseir.workflow.members import Campaign, Case, Member, open_campaign
+from psoseir.workflow.progress import ProgressBar
+from psoseir.workflow.scheduler import Scheduler
+
+_MOST_REASONS = 5
+
+
+def run_study(study: Study, settings: Settings, parent: Path | None = None) -> tuple[Result, Path | None]:
+    """The result and its folder. With neither `settings.out` nor `parent`, nothing is written."""
+    settings = study.resolve(settings)
+    with ProgressBar(quiet=settings.quiet) as progress:
+        campaign = open_campaign(settings, progress.download)
+        faults = [member.case for member in campaign.members if isinstance(member.case, InputError)]
+        if len(faults) == len(campaign.members):
+            raise _no_result(list(faults))
+        with open_checkpoint(study, campaign, parent) as checkpoint:
+            return checkpoint.result(_Run(study, campaign, checkpoint, progress).run()), checkpoint.folder
+
+
+class _Run:
+    def __init__(
+        self, study: Study, campaign: Campaign, checkpoint: Checkpoint, progress: ProgressBar
+    ) -> None:
+        self._study, self._campaign, self._checkpoint, self._progress = study, campaign, checkpoint, progress
+        self._members = _by_folder(campaign)
+        self._results: dict[str, Findings] = {}
+        self._errors: dict[str, BaseException] = {}
+
+    def run(self) -> Findings:
+        if cases := self._unfinished():
+            self._compute(cases)
+        if not self._results:
+            errors = [self._errors[name] for name in self._members]
+            if all(isinstance(error, InputError) for error in errors):
+                self._checkpoint.discard()
+            raise _no_result(errors)
+        if not self._campaign.several:
+            return self._results[""]
+        self._progress.show("Writing the overview")
+        outcomes = [
+            (member, name, self._results.get(name) or _reason(self._errors[name]))
+            for name, member in self._members.items()
+        ]
+        findings = self._study.combine(self._campaign, outcomes)
+        self._checkpoint.finish("", findings, render(findings) if self._checkpoint.folder else {})
+        return findings
+
+    def _unfinished(self) -> dict[str, Case]:
+        cases = {}
+        for name, member in self._members.items():
+            if isinstance(member.case, InputError):
+                self._errors[name] = member.case
+            elif findings := self._checkpoint.finished(name):
+                self._keep(name, findings)
+                self._progress.show(f"Reading {plural(len(self._results), 'finished result')}")
+            else:
+                cases[name] = member.case
+        if self._results and self._campaign.several:
+            self._say_found(len(self._results), len(self._members), "results")
+        elif self._results:
+            self._progress.say(printable(f"This run is already finished in {self._checkpoint.folder}."))
+        return cases
+
+    def _compute(self, cases: Mapping[str, Case]) -> None:
+        settings, progress = self._campaign.settings, self._progress
+        if settings.cluster == "slurm":
+            progress.say("Submitting workers to Slurm. Work begins when the first leaves the queue.")
+        progress.show("Preparing" if settings.cluster is None else "Waiting for workers")
+        with Runner(settings.jobs, settings.cluster) as runner:
+            scheduler = Scheduler(self._study, cases, self._checkpoint, runner)
+            for step, (name, outcome) in enumerate(scheduler.run()):
+                if isinstance(outcome, Findings):
+                    self._keep(name, outcome)
+                elif outcome is not None:
+                    self._errors[name] = outcome
+                if step == 0 and scheduler.found and not self._campaign.several:
+                    self._say_found(scheduler.found, scheduler.parts, self._study.unit)
+                progress.show(
+                    f"{self._count(scheduler)}, {plural(runner.workers, 'worker')}", scheduler.share
+                )
+
+    def _count(self, scheduler: Scheduler) -> str:
+        if not self._campaign.several:
+            return f"{scheduler.parts - scheduler.unfinished:,} of {scheduler.parts:,} {self._study.unit}"
+        failed = f", {len(self._errors):,} failed" if self._errors else ""
+        return f"{len(self._results):,} of {len(self._members):,} results{failed}"
+
+    def _say_found(self, found: int, total: int, unit: str) -> None:
+        self._progress.say(
+            printable(f"Continuing with {found:,} of {total:,} {unit} from {self._checkpoint.folder}.")
+        )
+
+    def _keep(self, name: str, findings: Findings) -> None:
+        self._results[name] = self._study.digest(findings) if self._campaign.several else findings
+
+
+def _by_folder(campaign: Campaign) -> dict[str, Member]:
+    if not campaign.several:
+        return {"": campaign.members[0]}
+    models = len(campaign.settings.model) > 1
+    labels = (
+        [member.region, str(member.model).removesuffix(".toml") if models else None]
+        for member in campaign.members
+    )
+    names = folder_names("-".join(filter(None, label)) for label in labels)
+    return dict(zip(names, campaign.members, strict=True))
+
+
+def _reason(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+
+
+def _no_result(errors: list[BaseException]) -> BaseException:
+    """An error that is not the input's fault comes first."""
+    reasons = list(dict.fromkeys(map(str, errors)))
+    error = next((each for each in errors if not isinstance(each, InputError)), errors[0])
+    if len(reasons) == 1 or not isinstance(error, InputError):
+        return error
+    if len(reasons) > _MOST_REASONS:
+        reasons[_MOST_REASONS:] = [f"And {len(reasons) - _MOST_REASONS:,} more."]
+    return InputError("\n  ".join([f"None of the {len(errors):,} regions or models has a result.", *reasons]))

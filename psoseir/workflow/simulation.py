@@ -1,0 +1,175 @@
+"""Work out what a simulation's source is, run it, and keep it in a folder of its own."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from psoseir import __version__
+from psoseir.data import NAMES
+from psoseir.errors import InputError, suggestion
+from psoseir.execution import Journal
+from psoseir.files import parse_toml, read_text
+from psoseir.findings import FORMAT, Findings
+from psoseir.findings.folder import read, write
+from psoseir.model.library import built_in_models
+from psoseir.model.reading import load_model
+from psoseir.report.files import render
+from psoseir.result import Result
+from psoseir.settings.declaration import ACCEPTED, Settings, gather, option
+from psoseir.studies.fit.study import Fit
+from psoseir.studies.simulate.from_fit import essentials, from_fit
+from psoseir.studies.simulate.from_model import from_model
+from psoseir.studies.simulate.outcomes import simulate
+from psoseir.studies.simulate.setup import Setup
+from psoseir.workflow.campaign import run_study
+from psoseir.workflow.checkpoint import named_folder
+
+_HORIZON = 180  # days
+_KEPT_FIT, _KEPT_MODEL = "fit.json", "model.toml"
+_OWN = ("horizon", "scenarios", "out", "quiet")  # the settings that leave a fit as it is
+
+Start = tuple[Setup, Settings, dict[str, str]]  # with the settings and files that repeat the run
+
+
+def run_simulation(
+    source: Any, options: Mapping[str, Any], parent: Path | None = None
+) -> tuple[Result, Path | None]:
+    """The result and its folder. With neither `out` nor `parent`, nothing is written."""
+    if source is not None and not isinstance(source, str | os.PathLike | Result):
+        raise InputError(
+            "simulate takes a model, a fit or a run file. Fit the data first, and give that result."
+        )
+    if _is_model(source):
+        if options.get("model"):
+            raise InputError(f"The model is given twice, as {source} and by --model. Give one.")
+        source, options = None, {**options, "model": source}
+    settings = gather("simulate", source, options).with_defaults(horizon=_HORIZON)
+    if settings.source is None:
+        setup, settings, inputs = _model(settings)
+    elif _is_saved(settings.source):
+        setup, settings, inputs = _continued(_saved(settings), settings)
+    else:
+        setup, settings, inputs = _continued(_fitted(source, options, parent), settings)
+    findings = simulate(setup, settings, inputs)
+    return Result(findings), _keep(findings, settings.out, parent)
+
+
+def _is_toml(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".toml")
+
+
+def _path(source: Any) -> Path:
+    return Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib's raises for an unknown user)
+
+
+def _is_model(source: Any) -> bool:
+    if _is_toml(source):
+        return bool({"compartments", "flows"} & set(parse_toml(read_text(_path(source)), _path(source).name)))
+    return isinstance(source, str) and source.lower() in built_in_models()
+
+
+def _is_saved(source: Any) -> bool:
+    if isinstance(source, Result):
+        return True
+    return source not in NAMES and (_path(source).name == _KEPT_FIT or os.path.isdir(_path(source)))  # noqa: PTH112
+
+
+def _model(settings: Settings) -> Start:
+    if len(settings.model) != 1:
+        raise InputError(
+            "simulate needs one model, or a fit's folder, or a run file. "
+            "Try: psoseir simulate sir --population 1e6 --initial I=10"
+        )
+    model = load_model(settings.model[0], settings.changes)
+    setup = from_model(model, settings)
+    if model.text is None:
+        return setup, settings, {}
+    return setup, replace(settings, model=(_KEPT_MODEL,)), {_KEPT_MODEL: model.text}
+
+
+def _saved(settings: Settings) -> str:
+    """The essentials of a fit that has been made, as JSON."""
+    for key in ACCEPTED["simulate"]:
+        if key not in _OWN and getattr(settings, key) != getattr(Settings(), key):
+            raise InputError(
+                f"A fit is continued as it was made, so {option(key)} cannot be set. "
+                "Change a rate with --scenario, or fit again."
+            )
+    if isinstance(settings.source, Result):
+        return _as_json(settings.source._findings, "This result")
+    path = _path(settings.source)
+    if path.is_dir():
+        return _as_json(read(path), str(path))
+    try:
+        return path.read_bytes().decode(errors="replace")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Give the fit's folder.") from None
+
+
+def _fitted(source: Any, options: Mapping[str, Any], parent: Path | None) -> str:
+    """A run file that names data is fitted first, into the folder in which `psoseir fit` would put it."""
+    if not _is_toml(source):
+        if source in NAMES or os.path.exists(_path(source)):  # noqa: PTH110 (pathlib's raises for a long name)
+            raise InputError(
+                f'{source} holds data. Run "psoseir fit" on it, and simulate the folder that it writes.'
+            )
+        raise InputError(f'No model or folder "{source}". {suggestion(str(source), built_in_models())}')
+    shared = {key: value for key, value in options.items() if key not in _OWN or key == "quiet"}
+    result, folder = run_study(Fit(), replace(gather("fit", source, shared), out=None), parent)
+    return _as_json(result._findings, str(folder or "The fit of this run file"))
+
+
+def _as_json(fit: Findings, place: str) -> str:
+    summary = fit.summary
+    if summary["kind"] == "campaign" and summary["study"] == "fit":
+        first = next(member["folder"] for member in summary["members"] if member["folder"])
+        raise InputError(f'{place} holds several fits. Simulate one of them, such as its "{first}".')
+    if summary["kind"] != "fit":
+        raise InputError(
+            f'{place} comes from {summary.get("study", summary["kind"])}. Give a result of "psoseir fit".'
+        )
+    with _understood(place):
+        return json.dumps(essentials(fit))
+
+
+def _continued(fit: str, settings: Settings) -> Start:
+    with _understood("The fit"):
+        kept = json.loads(fit)
+        if kept["format"] > FORMAT:
+            raise InputError("The fit was written by a newer psoseir. Upgrade psoseir.")
+        setup = from_fit(kept)
+    return setup, Settings(_KEPT_FIT, **{key: getattr(settings, key) for key in _OWN}), {_KEPT_FIT: fit}
+
+
+@contextmanager
+def _understood(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{place} lacks something that continuing it needs ({error}). Fit it again."
+        ) from error
+
+
+def _keep(findings: Findings, out: str | None, parent: Path | None) -> Path | None:
+    summary = findings.summary
+    digests = {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in findings.inputs.items()}
+    identity = {"command": "simulate", **findings.run, **digests, "version": __version__}
+    if out is not None:
+        folder = _path(out)
+    elif parent is not None:
+        folder = named_folder(
+            parent, f"simulate-{summary['region'] or Path(summary['source']).stem}", identity
+        )
+    else:
+        return None
+    with Journal(folder, identity):
+        write(render(findings), folder)
+    return folder

@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from psoseir.api import perform
+
+
+@pytest.fixture(scope="session")
+def run():
+    """A command's result, in this process."""
+
+    def run(verb, source, **settings):
+        return perform(verb, source, {"jobs": 1, "quiet": True, **settings})[0]
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def waves():
+    """Synthetic counts from 2021-01-01: 2% of cases die after 18 days, and the rest recover after 16."""
+    random, days = np.random.default_rng(0), np.arange(140)
+    expected = 400 * np.exp(1.5 * np.sin(days / 16))
+    cases = random.poisson(expected * (1 + 0.2 * np.sin(2 * np.pi * days / 7)))
+    dying = random.binomial(cases, 0.02)
+
+    def ended(counts, stay):
+        ends = np.repeat(days, counts) + random.gamma(2, stay / 2, counts.sum()).round().astype(int)
+        return np.bincount(ends, minlength=len(days))[: len(days)].cumsum()
+
+    return pd.DataFrame(
+        {
+            "date": pd.date_range("2021-01-01", periods=len(days)),
+            "confirmed": cases.cumsum(),
+            "recovered": ended(cases - dying, 16),
+            "deaths": ended(dying, 18),
+            "population": 5_000_000,
+        }
+    )
