@@ -1,23 +1,24 @@
 """Calibrate compartmental epidemic models to reported counts."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-from psoseir.errors import InputError, RunError
-
-if TYPE_CHECKING:
-    from psoseir.api import backtest, compare, fit, forecast, simulate
-    from psoseir.result import Result, load
+from typing import Any
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "RunError", "backtest", "compare", "fit", "forecast", "load", "simulate"]
+
+_HOMES = {
+    **dict.fromkeys(("backtest", "compare", "fit", "forecast", "simulate"), "api"),
+    **dict.fromkeys(("InputError", "RunError"), "errors"),
+    **dict.fromkeys(("Model", "Problem"), "objects"),
+    **dict.fromkeys(("Result", "load"), "result"),
+}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that the command's help needs neither numba nor pandas."""
-    if name not in __all__:
+    if name not in _HOMES:
         raise AttributeError(f"module 'psoseir' has no attribute {name!r}")
-    return getattr(import_module("psoseir.result" if name in ("Result", "load") else "psoseir.api"), name)
+    return getattr(import_module(f"psoseir.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

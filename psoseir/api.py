@@ -1,84 +1,66 @@
 """The public functions. Each takes the options of its command as keywords."""
 
-import pkgutil
-import warnings
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from __future__ import annotations
 
-from psoseir.report.campaign import text as campaign
+import warnings
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from psoseir.errors import InputError
+from psoseir.objects import Model, Problem
 from psoseir.result import Result
-from psoseir.settings.declaration import gather
-from psoseir.workflow.campaign import run_study
+from psoseir.settings.keywords import takes_settings
+from psoseir.settings.verbs import FITS
+from psoseir.workflow.verbs import failures, perform
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-Source: TypeAlias = "str | Path | DataFrame"
 
-_STUDIES = {
-    "fit": "fit.study:Fit",
-    "compare": "compare:Compare",
-    "forecast": "forecast.study:Forecast",
-    "backtest": "backtest:Backtest",
-}
-
-
-def fit(source: Source, **settings: Any) -> Result:
+@takes_settings("fit")
+def fit(source: str | PathLike[str] | DataFrame | Problem, **settings: Any) -> Result:
     """Calibrate a model: the best fit, the probable trials, least squares, and what else fits as well.
 
-    `source` is a table, a DataFrame, a run file, or one of "example", "dpc" and "jhu". The settings are
-    those of a run file, such as `region`, `population`, `end`, `model`, `trials` and `seed`. With `out`,
-    the result is written to that folder as it comes, and an interrupted run continues from there.
+    `source` is a table, a DataFrame, a run file, a Problem, or one of "example", "dpc" and "jhu". With
+    `out`, the result is written to that folder as it comes, and an interrupted run continues from there.
     """
-    return _announced(perform("fit", source, settings)[0])
+    return _run("fit", source, settings)
 
 
-def compare(source: Source, **settings: Any) -> Result:
+@takes_settings("compare")
+def compare(source: str | PathLike[str] | DataFrame | Problem, **settings: Any) -> Result:
     """Run every optimiser on one problem and one budget of evaluations, `trials` times each."""
-    return _announced(perform("compare", source, settings)[0])
+    return _run("compare", source, settings)
 
 
-def forecast(source: Source, **settings: Any) -> Result:
+@takes_settings("forecast")
+def forecast(source: str | PathLike[str] | DataFrame, **settings: Any) -> Result:
     """Quantiles for the coming weeks, sized by the method's own errors at earlier dates."""
-    return _announced(perform("forecast", source, settings)[0])
+    return _run("forecast", source, settings)
 
 
-def backtest(source: Source, **settings: Any) -> Result:
+@takes_settings("backtest")
+def backtest(source: str | PathLike[str] | DataFrame, **settings: Any) -> Result:
     """Forecast from each date between `first` and `last`, `every` so many days, and score the forecasts."""
-    return _announced(perform("backtest", source, settings)[0])
+    return _run("backtest", source, settings)
 
 
-def simulate(source: "str | Path | Result | None" = None, **settings: Any) -> Result:
+@takes_settings("simulate")
+def simulate(source: str | PathLike[str] | Model | Result | None = None, **settings: Any) -> Result:
     """Run a model with given parameters, or continue a fit, under the named `scenarios`.
 
     `source` is a model, a fit or its folder, or a run file.
     """
-    return _announced(perform("simulate", source, settings)[0])
+    return _run("simulate", source, settings)
 
 
-def perform(
-    verb: str, source: Any, options: dict[str, Any], parent: Path | None = None
-) -> tuple[Result, Path | None]:
-    """The result, and the folder that it was written to: `out`, or else a new one in `parent`."""
-    if verb == "simulate":
-        from psoseir.workflow.simulation import run_simulation
-
-        return run_simulation(source, options, parent)
-    study = pkgutil.resolve_name(f"psoseir.studies.{_STUDIES[verb]}")()
-    return run_study(study, gather(verb, source, options), parent)
-
-
-def failures(result: Result) -> list[str]:
-    """A line for each region or model that has no result."""
-    members = result.summary.get("members")
-    return (
-        [f"No result for {label}: {reason}" for label, reason in campaign.failures(members).rows]
-        if members
-        else []
-    )
-
-
-def _announced(result: Result) -> Result:
+def _run(verb: str, source: Any, settings: dict[str, Any]) -> Result:
+    if not isinstance(source, Problem):
+        result = perform(verb, source, settings)[0]
+    elif verb in FITS:
+        result = source._study(verb, settings)
+    else:
+        raise InputError(f"{verb} takes no Problem. Give it the data, or for simulate the result of a fit.")
     for warning in (*result.warnings, *failures(result)):
         warnings.warn(warning, stacklevel=3)
     return result

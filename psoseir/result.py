@@ -117,8 +117,14 @@ class Result:
         return f"<psoseir.Result: {printable(document_of(self._findings).title)}>"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """In a notebook, show what the command prints."""
+        """In IPython, show what the command prints."""
         printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        """In a notebook that shows HTML: the findings, the warnings, the main figure and the tables."""
+        from psoseir.report.page import as_notebook_cell
+
+        return as_notebook_cell(self._findings)
 
     def _part(self, parts: Mapping[str, Any], name: str) -> Any:
         if name not in parts:

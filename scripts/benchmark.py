@@ -10,7 +10,7 @@ from functools import cache
 
 from tables import print_table
 
-PARTS = ("command", "trials", "optimum", "swarm", "growth", "limit")
+PARTS = ("command", "trials", "optimum", "swarm", "growth", "limit", "python")
 
 
 def main() -> None:
@@ -25,8 +25,8 @@ def main() -> None:
 
     from speed import alone, problems, races
 
+    from psoseir.findings.records import versions
     from psoseir.native import processor
-    from psoseir.studies.study import versions
 
     del os.environ["OPENBLAS_NUM_THREADS"], os.environ["OMP_NUM_THREADS"]  # whole commands run as users' do
     benches = cache(problems.benches)
@@ -36,6 +36,7 @@ def main() -> None:
         "optimum": lambda: races.to_the_optimum(benches()),
         "swarm": alone.swarm_quality,
         "growth": alone.growth,
+        "python": alone.python_calls,
         "limit": lambda: alone.limit(benches()),
     }
     wide = "with" if "+avx512f" in processor.FEATURES else "without"

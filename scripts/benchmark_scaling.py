@@ -23,9 +23,10 @@ from distributed import Client, LocalCluster
 from tables import print_table
 
 from psoseir.execution import Journal, Runner, Task
-from psoseir.settings.declaration import gather
+from psoseir.problem.case import Case
+from psoseir.settings.gathering import gather
 from psoseir.studies.fit.study import Fit
-from psoseir.workflow.members import Case, open_campaign
+from psoseir.workflow.members import open_campaign
 from psoseir.workflow.scheduler import task_seconds, task_size
 
 TRIALS = 50  # a region's, by default
@@ -94,8 +95,8 @@ def regions_file(path: Path, count: int) -> str:
 
 def unit_costs(scratch: Path) -> tuple[float, float, float]:
     """CPU seconds for a trial; to journal one; and of Dask's client and scheduler for a task with a plan."""
-    study = Fit()
-    case = open_campaign(study.resolve(gather("fit", "example", {}))).members[0].case
+    settings = gather("fit", "example", {})
+    study, case = Fit(settings), open_campaign(settings).members[0].case
     assert isinstance(case, Case)
     plan = study.plan(case)
     part = study.work(plan, "0")

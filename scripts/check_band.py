@@ -7,6 +7,7 @@ changes too, a search has missed the best optimum.
 """
 
 import warnings
+from typing import Any
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ PLACES = {"dpc": ["Italy", "all"], "jhu": ["Spain", "Korea, South"]}
 def widths(seed: int, trials: int) -> pd.Series:
     found = {}
     for source, regions in PLACES.items():
-        settings = {"end": "2020-04-15", "mobility": "google", "seed": seed, "trials": trials}
+        settings: dict[str, Any] = {"end": "2020-04-15", "mobility": "google", "seed": seed, "trials": trials}
         for name, fit in psoseir.fit(source, region=regions, jobs=1, quiet=True, **settings).members.items():
             ends = fit.curves.groupby("series").last().loc[["active", "recovered", "deaths"]]
             found[name] = pd.Series({**(ends["high"] - ends["low"]), "nrmse": fit.nrmse})

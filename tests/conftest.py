@@ -15,19 +15,25 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def problem_of():
-    """Makes the problem that `psoseir.fit` would solve."""
-    from psoseir.settings.declaration import gather
-    from psoseir.studies.fit.study import Fit
+def design_of():
+    """Makes the plan that `psoseir.fit` would work on."""
+    from psoseir.settings.gathering import gather
+    from psoseir.studies.fit import Fit
     from psoseir.workflow.members import open_campaign
 
-    def problem(source, **settings):
-        case = open_campaign(Fit().resolve(gather("fit", source, settings))).members[0].case
+    def design(source, **options):
+        settings = Fit.resolve(gather("fit", source, options))
+        case = open_campaign(settings).members[0].case
         if isinstance(case, Exception):
             raise case
-        return Fit().plan(case).problem
+        return Fit(settings).plan(case)
 
-    return problem
+    return design
+
+
+@pytest.fixture(scope="session")
+def problem_of(design_of):
+    return lambda source, **options: design_of(source, **options).problem
 
 
 @pytest.fixture(scope="session")

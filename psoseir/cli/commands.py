@@ -30,7 +30,7 @@ def tell(text: str) -> None:
 
 def _study(command: str, source: Any, options: dict[str, Any]) -> int:
     gc.set_threshold(50_000)  # imports make many objects and little garbage
-    from psoseir.api import failures, perform
+    from psoseir.workflow.verbs import failures, perform
 
     result, folder = perform(command, source, options, Path("results"))
     print(result, flush=True)
@@ -45,7 +45,7 @@ def _study(command: str, source: Any, options: dict[str, Any]) -> int:
 
 def _inspect(source: str, options: dict[str, Any]) -> None:
     from psoseir.data import open_source
-    from psoseir.settings.declaration import gather
+    from psoseir.settings.gathering import gather
     from psoseir.workflow.progress import ProgressBar
 
     settings = gather("inspect", source, options)

@@ -1,4 +1,4 @@
-"""What a study found, in the form that reports are made from and result folders hold."""
+"""What a study found: typed records, and the result folder that holds them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,8 +12,8 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Findings:
-    summary: dict[str, Any]  # summary.json; its "kind" names the study
+    summary: dict[str, Any]  # summary.json, as a `records.Summary` writes and reads it
     tables: Mapping[str, "DataFrame"]  # NAME.csv
-    run: dict[str, Any]  # run.toml
+    run: dict[str, Any] = field(default_factory=dict)  # run.toml
     # Inputs that run.toml refers to and that have no other home: a user's model file, a DataFrame.
     inputs: Mapping[str, str] = field(default_factory=dict)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from psoseir.data.tables.headers import TOTALS
+from psoseir.findings.fit import Peak
+from psoseir.findings.records import Roles
 from psoseir.kernel.accuracy import MOST_STEPS
 from psoseir.model.system import System
 from psoseir.problem.problem import Problem
@@ -22,28 +23,32 @@ class Curves:
     best: Mapping[str, Array]
     low: Mapping[str, Array]
     high: Mapping[str, Array]
-    peaks: dict[str, dict[str, Any]]  # as in the summary
+    peaks: dict[str, Peak]
     cut_short: int = 0  # points whose curves end early
 
 
-def roles(system: System) -> dict[str, list[str]]:
+def roles(system: System) -> Roles:
     observed = list(dict(system.observed))
-    return {
-        "observed": observed,
-        "compartments": [name for name in system.compartments if name not in observed],
-        "rates": [name for name, _ in system.rates if name not in observed],
-        "derived": [name for name, _ in system.derived if name not in observed],
-        "per_period": list(dict(system.counters)),
-    }
+    return Roles(
+        observed=observed,
+        compartments=[name for name in system.compartments if name not in observed],
+        rates=[name for name, _ in system.rates if name not in observed],
+        derived=[name for name, _ in system.derived if name not in observed],
+        per_period=list(dict(system.counters)),
+    )
 
 
 def curves_at(problem: Problem, points: Array, last: int) -> dict[str, Array]:
+    return curves_of(problem, problem.objective.rows(points), last)
+
+
+def curves_of(problem: Problem, rows: Array, last: int) -> dict[str, Array]:
     """The step suits the best fit. Another point's rates may outgrow it, above all after the data.
 
     A compartment then turns negative, and that point is followed again in shorter steps. If it still
     overshoots by the whole population, its curves are NaN from that day on.
     """
-    rows, integrator = problem.objective.rows(points), problem.integrator
+    integrator = problem.integrator
     curves = integrator.curves(rows, last)
 
     def below(share: float) -> np.ndarray:
@@ -77,15 +82,15 @@ def follow(problem: Problem, best: Array, points: Array, last: int) -> Curves:
     peaks, label = {}, problem.window.label
     for name, curve in _peaking(problem, first):
         days, heights = (np.concatenate(each) for each in zip(*tops[name], strict=True))
-        peaks[name] = {
-            "date": label(days[0]),
-            "value": float(heights[0]),
-            "reached": bool(np.isfinite(curve[0, days[0] + 1 :]).any()),
-            "low": float(heights.min()),
-            "high": float(heights.max()),
-            "date_low": label(days.min()),
-            "date_high": label(days.max()),
-        }
+        peaks[name] = Peak(
+            date=label(days[0]),
+            value=float(heights[0]),
+            reached=bool(np.isfinite(curve[0, days[0] + 1 :]).any()),
+            low=float(heights.min()),
+            high=float(heights.max()),
+            date_low=label(days.min()),
+            date_high=label(days.max()),
+        )
     return Curves({name: curve[0] for name, curve in first.items()}, low, high, peaks, cut_short)
 
 

@@ -4,38 +4,36 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from psoseir.errors import InputError, suggestion
-from psoseir.inference import intervals as knots
+from psoseir.findings.fit import PhaseOne
+from psoseir.inference.intervals import adaptive, by_bic
 from psoseir.inference.trials import Search, best_of
 from psoseir.model.definition import Model, Parameter
 from psoseir.problem import sines
+from psoseir.problem.case import Case
+from psoseir.problem.knots import regular, with_knots
 from psoseir.problem.loss import loss_named
 from psoseir.problem.problem import Problem, build_problem, check_fittable
 from psoseir.problem.window import open_window
-from psoseir.settings.declaration import Settings
-from psoseir.workflow.members import Case
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     case: Case
     problem: Problem
-    search: Search
-    phase_one: dict[str, Any] | None = None  # as in the summary
+    phase_one: PhaseOne | None = None
     intervals: list[dict[str, Any]] = field(default_factory=list)  # the lengths that BIC chose among
 
 
-def design(case: Case) -> Design:
-    settings, model = case.settings, case.model
-    assert model and settings.loss and settings.particles and settings.iterations
-    search = Search(settings.optimizer, settings.particles, settings.iterations)
-    pilot = replace(search, optimizer="hpso")
-    check_piecewise(model, settings)
-    problem = build_problem(model, open_window(case, model), loss_named(settings.loss))
+def design(case: Case, loss: str, pilot: Search) -> Design:
+    """`pilot` is the search for the fits that must come first."""
+    model = case.model
+    assert model
+    problem = build_problem(model, open_window(case, model), loss_named(loss))
     for rate, law in model.laws.items():
         if law.prefit:
             problem = sines.prefit(problem, rate)
     check_fittable(problem)
-    problem, phase_one = _phase_one(problem, pilot, settings.seed)
+    problem, phase_one = _phase_one(problem, pilot)
     problem, intervals = _divided(problem, case, pilot) if model.divided else (problem, [])
     if model.divided or phase_one:  # either changes what is fitted
         check_fittable(problem)
@@ -43,27 +41,19 @@ def design(case: Case) -> Design:
         unused = ", ".join(surplus)
         warning = f"The last interval is number {len(problem.knots)}, so the value of {unused} is not used."
         problem = replace(problem, warnings=(*problem.warnings, warning))
-    return Design(case, problem, search, phase_one, intervals)
+    return Design(case, problem, phase_one, intervals)
 
 
 def _divided(problem: Problem, case: Case, pilot: Search) -> tuple[Problem, list[dict[str, Any]]]:
     """With its knots, and the table of lengths if BIC chose them."""
-    fitting, seed = problem.model.fitting, case.settings.seed
+    fitting = problem.model.fitting
     if fitting.knots is not None:
-        return knots.given(problem, case.record), []
+        return with_knots(problem, case.record), []
     if isinstance(fitting.interval, int):
-        return replace(problem, knots=knots.regular(problem.window.last, fitting.interval)), []
+        return replace(problem, knots=regular(problem.window.last, fitting.interval)), []
     if fitting.interval == "auto":
-        return knots.by_bic(problem, pilot, seed)
-    return knots.adaptive(problem, seed), []
-
-
-def check_piecewise(model: Model, settings: Settings) -> None:
-    if not model.divided and (settings.interval or settings.knots):
-        raise InputError(
-            f"No rate of {model.name} is piecewise, so --interval and --knots have nothing to divide. "
-            "Give a rate a law, as in --law beta=exponential, or choose --model waves."
-        )
+        return by_bic(problem, pilot)
+    return adaptive(problem, pilot.seed), []
 
 
 def _beyond_the_intervals(model: Model, last: int) -> list[str]:
@@ -75,7 +65,7 @@ def _beyond_the_intervals(model: Model, last: int) -> list[str]:
     ]
 
 
-def _phase_one(problem: Problem, search: Search, seed: int) -> tuple[Problem, dict[str, Any] | None]:
+def _phase_one(problem: Problem, search: Search) -> tuple[Problem, PhaseOne | None]:
     """Fit the first days as one interval, with no decay. The result is the guess for the rest, or is held."""
     model = problem.model
     days, hold = model.fitting.phase_one, model.fitting.hold
@@ -96,7 +86,7 @@ def _phase_one(problem: Problem, search: Search, seed: int) -> tuple[Problem, di
         raise InputError(
             f"Phase one, of {days} days, is too short: {error} Or lengthen it with --phase-one."
         ) from None
-    found = best_of(early, search, seed, 8)
+    found = best_of(early, search, 8)
     overrides, named, held = dict(problem.overrides), {}, []
     for each, value in zip(early.fitted, early.named(found.point).values(), strict=True):
         stem = each.name if each.interval is None else each.name.rpartition("_")[0]
@@ -106,10 +96,5 @@ def _phase_one(problem: Problem, search: Search, seed: int) -> tuple[Problem, di
         if stem in hold or each.name in hold:  # of a piecewise rate, only the first interval
             overrides[each.name] = Parameter(each.name, value, value, value)
             held.append(each.name)
-    summary = {
-        "days": min(days, problem.window.last + 1),
-        "nrmse": float(early.nrmse(found.point)[0]),
-        "parameters": named,
-        "held": held,
-    }
+    summary = PhaseOne(min(days, problem.window.last + 1), float(early.nrmse(found.point)[0]), named, held)
     return replace(problem, overrides=overrides), summary

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psoseir.errors import InputError
+from psoseir.inference.trials import Part
 from psoseir.kernel.accuracy import TOLERANCE, checked
 from psoseir.problem.problem import Problem
 from psoseir.search.descent import least_squares
 from psoseir.search.objective import Array, Found
 from psoseir.search.refining import refine
-from psoseir.studies.study import Part
 
 PROBABLE = 0.05  # Godio, Pace and Vergnano 2020: within this share of the best trial's NRMSE
 

@@ -1,9 +1,8 @@
 """What the data determine, read from the near-best region."""
 
-from typing import Any
-
 import numpy as np
 
+from psoseir.findings.fit import TradeOff, Verdict
 from psoseir.inference.region import Region
 from psoseir.model.definition import Parameter
 from psoseir.problem.problem import Problem
@@ -20,19 +19,19 @@ def on_bound(unit: float) -> str | None:
     return "lower" if unit <= _EDGE else "upper" if unit >= 1 - _EDGE else None
 
 
-def verdicts(problem: Problem, region: Region) -> dict[str, dict[str, Any]]:
+def verdicts(problem: Problem, region: Region) -> dict[str, Verdict]:
     """Empty without profiles, since a sample alone understates a range."""
     if not region.profiles:
         return {}
     ends = np.array([region.points.min(axis=0), region.points.max(axis=0)])
     lows, highs = problem.objective.box.values(ends).tolist()
     return {
-        each.name: {
-            "verdict": _verdict(each, lows[index], highs[index], ends[:, index]),
-            "low": lows[index],
-            "high": highs[index],
-            "on_bound": on_bound(region.best.point[index]),
-        }
+        each.name: Verdict(
+            verdict=_verdict(each, lows[index], highs[index], ends[:, index]),
+            low=lows[index],
+            high=highs[index],
+            on_bound=on_bound(region.best.point[index]),
+        )
         for index, each in enumerate(problem.fitted)
     }
 
@@ -49,7 +48,7 @@ def _verdict(parameter: Parameter, low: float, high: float, ends: Array) -> str:
     return "determined" if limited and narrow else "undetermined"
 
 
-def trade_offs(problem: Problem, region: Region) -> list[dict[str, Any]]:
+def trade_offs(problem: Problem, region: Region) -> list[TradeOff]:
     """The most closely correlated pairs of the sample, on the scale of the search.
 
     Separate valleys correlate whatever differs between them, and so do walkers that have not mixed. So the
@@ -64,6 +63,6 @@ def trade_offs(problem: Problem, region: Region) -> list[dict[str, Any]]:
         followed = np.sign(correlations) * moves / moves.diagonal() >= _FOLLOWED
     pairs = np.argwhere(np.triu(followed & followed.T & (np.abs(correlations) >= _TRADE_OFF), 1)).tolist()
     return [
-        {"parameters": [problem.names[each] for each in pair], "correlation": float(correlations[*pair])}
+        TradeOff([problem.names[each] for each in pair], float(correlations[*pair]))
         for pair in sorted(pairs, key=lambda pair: -abs(correlations[*pair]))[:20]
     ]

@@ -1,13 +1,13 @@
-"""Where the intervals of piecewise laws begin: given, regular, chosen by BIC, or adaptive."""
+"""Choose the intervals of piecewise laws by fitting: by BIC, or adaptively."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from psoseir.data import Record
 from psoseir.errors import InputError
 from psoseir.inference.trials import PILOT, Search, best_of, stage, stream
+from psoseir.problem.knots import regular
 from psoseir.problem.problem import Problem, check_fittable
 
 _LENGTHS = (3, 5, 7, 14, 21, 28)  # days; Loli Piccolomini and Zama 2020
@@ -15,23 +15,7 @@ _LENGTHS = (3, 5, 7, 14, 21, 28)  # days; Loli Piccolomini and Zama 2020
 _ADAPTIVE = ((0.02, 15), (0.05, 10), (np.inf, 7))
 
 
-def regular(last: int, length: int) -> tuple[int, ...]:
-    """The last interval takes the remainder."""
-    return tuple(range(length, last - length + 1, length))
-
-
-def given(problem: Problem, record: Record) -> Problem:
-    window, written = problem.window, problem.model.fitting.knots or ()
-    days = {each if isinstance(each, int) else record.day(each, "A knot") - window.first for each in written}
-    outside = sorted(day for day in days if day < 0 or day >= window.last)
-    warnings = [
-        f"The knot on {window.label(day)} is outside the fitted days, and is left out." for day in outside
-    ]
-    knots = tuple(sorted(day for day in days if 0 < day < window.last))
-    return replace(problem, knots=knots, warnings=(*problem.warnings, *warnings))
-
-
-def by_bic(problem: Problem, search: Search, seed: int) -> tuple[Problem, list[dict[str, Any]]]:
+def by_bic(problem: Problem, search: Search) -> tuple[Problem, list[dict[str, Any]]]:
     """The problem with the regular knots of lowest BIC, and a row for each length."""
     rows: list[dict[str, Any]] = []
     for length in _LENGTHS:
@@ -51,7 +35,7 @@ def by_bic(problem: Problem, search: Search, seed: int) -> tuple[Problem, list[d
         except InputError:
             rows[-1]["note"] = "too many parameters"
             continue
-        found = best_of(tried, search, seed, 6)
+        found = best_of(tried, search, 6)
         rows[-1] |= {"nrmse": float(tried.nrmse(found.point)[0]), "bic": tried.bic(found.cost, found.point)}
     best = min(reversed(rows), key=lambda row: np.nan_to_num(row["bic"], nan=np.inf))
     best["chosen"] = True

@@ -1,5 +1,6 @@
 """One trial: a search of the whole box, or of one interval after another, and its refining."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -12,6 +13,8 @@ from psoseir.search.optimizers import OPTIMIZERS, Optimizer
 from psoseir.search.refining import refine, step_price
 from psoseir.search.swarm import fly
 
+Part = Mapping[str, np.ndarray]  # what a piece of work comes to, as a checkpoint keeps it
+
 TRIAL, PILOT, REGION = range(3)  # kinds of random stream
 
 
@@ -20,6 +23,7 @@ class Search:
     optimizer: str = "hpso"
     particles: int = 200
     iterations: int = 150
+    seed: int = 0
 
 
 def optimizer_named(name: str) -> Optimizer:
@@ -41,9 +45,9 @@ def explore(problem: Problem, search: Search, rng: np.random.Generator) -> Found
     return run(problem.objective, rng, search.particles, search.iterations, problem.guess)
 
 
-def best_of(problem: Problem, search: Search, seed: int, trials: int) -> Found:
+def best_of(problem: Problem, search: Search, trials: int) -> Found:
     """A small ensemble, refined, for a step that comes before the trials themselves."""
-    found = (explore(problem, search, stream(seed, PILOT, trial)) for trial in range(trials))
+    found = (explore(problem, search, stream(search.seed, PILOT, trial)) for trial in range(trials))
     return min((refine(problem.objective, each.point) for each in found), key=lambda each: each.cost)
 
 

@@ -1,4 +1,15 @@
 """Parse and check model files, and hold the built-in ones."""
 
+from dataclasses import dataclass, field
+
 # The tables of a model file that a run may change.
 TABLES = ("parameters", "rates", "laws", "covariates", "initial", "resets", "observe", "derived", "fitting")
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """A model's text, and what messages and result folders call it."""
+
+    name: str
+    text: str = field(repr=False)
+    built_in: bool = False

@@ -8,7 +8,7 @@ from typing import Any
 
 from psoseir.errors import InputError, suggestion
 from psoseir.files import parse_toml, read_text
-from psoseir.model import TABLES, entries
+from psoseir.model import TABLES, ModelFile, entries
 from psoseir.model.definition import Flow, Formula, Law, Model, Parameter
 from psoseir.model.laws import KINDS, make_law
 from psoseir.model.library import built_in_models
@@ -21,15 +21,22 @@ _NOUNS = {"parameters": "parameter", "rates": "rate", "laws": "law", "covariates
 Changes = Mapping[str, Mapping[str, Any]]
 
 
-def load_model(model: str | Path, changes: Changes | None = None) -> Model:
-    """A built-in model by name, or a file. `changes` holds entries for any of its TABLES."""
+def open_model(model: str | Path | ModelFile) -> ModelFile:
+    """A built-in model by name, or a file."""
+    if isinstance(model, ModelFile):
+        return model
     known = built_in_models()
     if isinstance(model, str) and model.lower() in known:
-        return read_model(read_text(known[model.lower()]), model.lower(), changes)
+        return ModelFile(model.lower(), read_text(known[model.lower()]), built_in=True)
     if isinstance(model, str) and not model.endswith(".toml") and not Path(model).exists():
         raise InputError(f'No model "{model}". {suggestion(model, known)} A model file ends in .toml.')
-    text = read_text(Path(model))
-    return replace(read_model(text, Path(model).name, changes), text=text)
+    return ModelFile(Path(model).name, read_text(Path(model)))
+
+
+def load_model(model: str | Path | ModelFile, changes: Changes | None = None) -> Model:
+    """`changes` holds entries for any of its TABLES."""
+    file = open_model(model)
+    return replace(read_model(file.text, file.name, changes), text=None if file.built_in else file.text)
 
 
 def read_model(text: str, name: str, changes: Changes | None = None) -> Model:

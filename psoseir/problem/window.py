@@ -13,8 +13,8 @@ from psoseir.data.tables.headers import TOTALS
 from psoseir.errors import InputError, suggestion
 from psoseir.kernel.timeline import Covariate, Interpolated, Trend
 from psoseir.model.definition import Model
+from psoseir.problem.case import Case
 from psoseir.problem.initial_state import preferred_series
-from psoseir.workflow.members import Case
 
 Array = NDArray[np.float64]
 

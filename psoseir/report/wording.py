@@ -2,12 +2,14 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
-Summary = Mapping[str, Any]
+from psoseir.findings.fit import FitSummary, ProblemSummary
+from psoseir.findings.records import Summary
+from psoseir.findings.simulation import SimulationSummary
 
 MISSING = "-"
 _LIKELIHOODS = ("poisson", "negative-binomial")
@@ -34,9 +36,9 @@ def percent(share: float | None) -> str:
     return MISSING if share is None or not math.isfinite(share) else f"{number(100 * share, 3)}%"
 
 
-def loss_text(summary: Summary, value: float | None) -> str:
+def loss_text(summary: ProblemSummary, value: float | None) -> str:
     """Likelihoods are compared by their differences, so their decimals matter at any size."""
-    if summary["loss"]["name"] in _LIKELIHOODS and value is not None and abs(value) < 1e12:
+    if summary.loss.name in _LIKELIHOODS and value is not None and abs(value) < 1e12:
         return f"{value:,.2f}"
     return number(value)
 
@@ -81,13 +83,13 @@ def printable(text: str) -> str:
 
 def subject(summary: Summary) -> str:
     """What was studied: the region, or else the source without its folders."""
-    if summary["source"] == "example" and not summary.get("region"):
+    if summary.source == "example" and not summary.region:
         return "Synthetic example"
-    return str(summary.get("region") or str(summary["source"]).replace("\\", "/").rpartition("/")[2])
+    return str(summary.region or str(summary.source).replace("\\", "/").rpartition("/")[2])
 
 
-def searcher(summary: Summary) -> str:
-    return "swarm" if "pso" in summary["swarm"]["optimizer"] else "search"
+def searcher(summary: FitSummary) -> str:
+    return "swarm" if "pso" in summary.swarm.optimizer else "search"
 
 
 def series_order(names: Iterable[str]) -> list[str]:
@@ -113,9 +115,8 @@ def series_title(name: str) -> str:
     return label.capitalize() if label != name or name in ("recovered", "deaths") else name
 
 
-def per_period(name: str, summary: Summary) -> str:
+def per_period(name: str, summary: ProblemSummary | SimulationSummary) -> str:
     """ " per day" or the like for a series of new counts, and nothing for any other."""
-    if not (name.startswith("new_") or name in summary.get("roles", {}).get("per_period", ())):
+    if not (name.startswith("new_") or name in summary.roles.per_period):
         return ""
-    period = summary.get("period", 1)
-    return {1: " per day", 7: " per week"}.get(period, f" per {period} days")
+    return {1: " per day", 7: " per week"}.get(summary.period, f" per {summary.period} days")

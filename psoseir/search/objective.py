@@ -64,17 +64,21 @@ class Objective:
 
     def rows(self, points: Array) -> Array:
         """All the kernel's values, for each point."""
-        return self._filled(self.box.values(np.atleast_2d(points)))
+        return self.filled(self.box.values(np.atleast_2d(points)))
 
-    def _filled(self, free: Array) -> Array:
+    def filled(self, free: Array) -> Array:
         rows = np.tile(self.values, (len(free), 1))
         rows[:, self.free] = free
         return rows
 
     def costs(self, points: Array, *, exact: bool = True) -> Array:
         """Infinite where the cost is not finite."""
+        return self.costs_at(self.box.values(np.atleast_2d(points)), exact=exact)
+
+    def costs_at(self, free: Array, *, exact: bool = True) -> Array:
+        """The same, for points in the parameters' own units."""
         with np.errstate(over="ignore"):
-            costs = (self.exact if exact else self.fast)(self.rows(points))[0].astype(np.float64)
+            costs = (self.exact if exact else self.fast)(self.filled(free))[0].astype(np.float64)
         costs[np.isnan(costs)] = np.inf
         return costs
 
@@ -84,7 +88,7 @@ class Objective:
 
     def residuals_at(self, free: Array) -> Array:
         """The same, for points in the parameters' own units."""
-        return self.exact(self._filled(free), RESIDUALS, self.exact.residuals)[1:]
+        return self.exact(self.filled(free), RESIDUALS, self.exact.residuals)[1:]
 
     def part(self, point: Array, chosen: Sequence[int] | NDArray[np.intp]) -> "Objective":
         """The objective over some coordinates, with the others held as in `point`."""

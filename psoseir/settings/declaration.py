@@ -1,110 +1,141 @@
-"""Everything that a user can set, from options and run files alike. Imports nothing heavy."""
+"""Every setting, declared once.
 
-import os
+Options, their help, run-file keys and Python keywords all follow from here. After a change, run
+scripts/generate_reference.py, which writes the editor's stub and the reference page.
+"""
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psoseir.errors import InputError, suggestion
-from psoseir.files import parse_toml, read_text
-from psoseir.model import TABLES as MODEL_TABLES
-from psoseir.settings.values import Day, Table, checked
+from psoseir.model import TABLES, ModelFile
+from psoseir.settings import values as kinds
+from psoseir.settings.option import Option, section
+from psoseir.settings.values import DAY, FLAG, PATH, TEXT, Day, Table, whole
+from psoseir.settings.verbs import FITS, FORECASTS, READERS, STUDIES, WITH_DATA, WITH_MODEL, WITH_RESULT
 
 if TYPE_CHECKING:
     from psoseir.data import Reading
 
 DEFAULT_MODEL = "seiqrdp"
-WHERE = ("jobs", "cluster", "out", "quiet")  # these change no number
 
-_DATA = (
-    "region",
-    "population",
-    "start",
-    "end",
-    "mobility",
-    "column",
-    "date_order",
-    "decimal",
-    "encoding",
-    "sheet",
-)
-_MODEL = ("model", "interval", "knots", "loss", *MODEL_TABLES)
-_SHARED = (*_DATA, *_MODEL, "particles", "iterations", "seed", "horizon", *WHERE)
-ACCEPTED = {
-    "inspect": ("region", "column", "date_order", "decimal", "encoding", "sheet", "quiet"),
-    "fit": (*_SHARED, "trials", "optimizer", "refine", "tolerance"),
-    "compare": (*_SHARED, "trials"),
-    "forecast": (*_SHARED, "trials"),
-    "backtest": (*_SHARED, "trials", "first", "last", "every"),
-    "simulate": (
-        "population",
-        "start",
-        "model",
-        "interval",
-        "knots",
-        *MODEL_TABLES,
-        "horizon",
-        "scenarios",
-        "out",
-        "quiet",
-    ),
-}
+_data = section("data", WITH_DATA)
+_table = section("table", READERS)
+_model = section("model", WITH_MODEL)
+_search = section("search", STUDIES)
+_dates = section("dates to forecast from", ("backtest",))
+_run = section("run", STUDIES)
 
-# Options that write to another setting.
-_SHORTHANDS = {
-    "fix": "parameters",
-    "bounds": "parameters",
-    "law": "laws",
-    "phase_one": "fitting",
-    "no_refine": "refine",
-}
+
+def _model_table(name: str, kind: kinds.Kind = kinds.TABLE) -> Any:
+    return _model(kind, None, f"entries to add to the model's [{name}], or to change there", {}, flag=False)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """None stands for the study's own default, or for what the data say."""
-
     source: Any = None  # a name, a path or a DataFrame
-    region: tuple[str, ...] = ()
-    population: float | Mapping[str, float] | None = None
-    start: Day | None = None
-    end: Day | None = None
-    mobility: str | None = None
-    column: Mapping[str, str] = field(default_factory=dict)
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    model: tuple[str, ...] = ()
-    interval: int | str | None = None
-    knots: tuple[Day, ...] | None = None
-    loss: str | None = None
-    trials: int | None = None
-    particles: int | None = None
-    iterations: int | None = None
-    seed: int = 0
-    optimizer: str = "hpso"
-    refine: bool = True
-    tolerance: float = 0.05
-    horizon: int | None = None
-    first: Day | None = None
-    last: Day | None = None
-    every: int = 7
-    jobs: int | None = None
-    cluster: Any = None  # an address, "slurm" or a Dask client
-    out: str | None = None
-    quiet: bool = False
-    parameters: Table = field(default_factory=dict)
-    rates: Table = field(default_factory=dict)
-    laws: Table = field(default_factory=dict)
-    covariates: Table = field(default_factory=dict)
-    initial: Table = field(default_factory=dict)
-    resets: Table = field(default_factory=dict)
-    observe: Table = field(default_factory=dict)
-    derived: Table = field(default_factory=dict)
-    fitting: Table = field(default_factory=dict)
-    scenarios: Table = field(default_factory=dict)
+    given: frozenset[str] = field(default=frozenset(), compare=False)  # the settings not left to default
+
+    region: tuple[str, ...] = _data(
+        kinds.names("Give a name, a list of names, or all."), "NAME", "a region, or all", (), verbs=READERS
+    )
+    population: float | Mapping[str, float] | None = _data(
+        kinds.POPULATION, "N", "the number of people, if the source lacks it", verbs=WITH_MODEL
+    )
+    start: Day | None = _data(DAY, "DATE", "day 0, in place of the model's own rule", verbs=WITH_MODEL)
+    end: Day | None = _data(DAY, "DATE", "the last day of counts to use")
+    mobility: str | None = _data(PATH, "FILE", "a file of mobility, or google", names=("google",))
+
+    column: Mapping[str, str] = _table(kinds.COLUMNS, "SERIES=HEADER", "say which column is which", {})
+    date_order: str | None = _table(TEXT, "ORDER", "dmy, mdy or ymd, if the dates leave it open")
+    decimal: str | None = _table(TEXT, "MARK", "point or comma, if the numbers leave it open")
+    encoding: str | None = _table(TEXT, "NAME", "of a text file, such as cp1250")
+    sheet: str | None = _table(TEXT, "NAME", "of a workbook")
+
+    model: tuple[str | ModelFile, ...] = _model(
+        kinds.MODELS,
+        "NAME",
+        "a built-in model or a file",
+        (),
+        defaults=dict.fromkeys((*FITS, "Problem"), (DEFAULT_MODEL,)),
+    )
+    interval: int | str | None = _model(
+        kinds.INTERVAL, "DAYS", "between the knots of piecewise laws; or auto, or adaptive"
+    )
+    knots: tuple[Day, ...] | None = _model(kinds.KNOTS, "DAY,DAY", "dates, or days from the first")
+    loss: str = _model(
+        TEXT,
+        "NAME",
+        "nrmse, series-nrmse, log, poisson or negative-binomial",
+        "nrmse",
+        defaults=dict.fromkeys(FORECASTS, "log"),
+        verbs=WITH_DATA,
+    )
+    parameters: Table = _model_table("parameters")
+    rates: Table = _model_table("rates")
+    laws: Table = _model_table("laws", kinds.LAWS)
+    covariates: Table = _model_table("covariates")
+    initial: Table = _model(
+        kinds.FIRST_VALUES, "COMPARTMENT=VALUE", "a first value, or LOW,HIGH to fit it", {}
+    )
+    resets: Table = _model_table("resets")
+    observe: Table = _model_table("observe")
+    derived: Table = _model_table("derived")
+    fitting: Table = _model_table("fitting")
+    scenarios: Table = _model(
+        kinds.SCENARIOS,
+        None,
+        "the changes of each scenario, by its name",
+        {},
+        verbs=("simulate",),
+        flag=False,
+    )
+
+    particles: int = _search(
+        whole(2, 10**5), "N", "in each swarm", 200, defaults=dict.fromkeys(FORECASTS, None)
+    )
+    iterations: int = _search(
+        whole(1, 10**7), "N", "of each swarm", 150, defaults=dict.fromkeys(FORECASTS, None)
+    )
+    seed: int = _search(whole(0, 2**63 - 1), "N", "of the random numbers", 0)
+    trials: int = _search(
+        whole(1, 10**6),
+        "N",
+        "independent searches; for compare, of each method",
+        50,
+        defaults={"compare": 10, **dict.fromkeys(FORECASTS, None)},
+    )
+    optimizer: str = _search(
+        TEXT, "NAME", "hpso, hpso-published, pso, de, least-squares or multi-start", "hpso", verbs=("fit",)
+    )
+    refine: bool = _search(FLAG, None, "refine each trial by least squares", True, verbs=("fit",), flag=False)
+    tolerance: float = _search(kinds.SHARE, "SHARE", "of the near-best region", 0.05, verbs=("fit",))
+
+    first: Day | None = _dates(DAY, "DATE", "the first date to forecast from")
+    last: Day | None = _dates(DAY, "DATE", "the last date to forecast from")
+    every: int = _dates(whole(1, 3650), "DAYS", "between the dates to forecast from", 7)
+
+    horizon: int = _run(
+        whole(0, 3650),
+        "DAYS",
+        "to look ahead",
+        30,
+        defaults={"simulate": 180, **dict.fromkeys(FORECASTS, 28)},
+        verbs=(*WITH_RESULT, "Problem"),
+    )
+    jobs: int | None = _run(whole(1, 10**5), "N", "cores to use, if not all that are free", recorded=False)
+    cluster: Any = _run(kinds.CLUSTER, "ADDRESS", "a Dask scheduler, or slurm", recorded=False)
+    out: str | None = _run(
+        PATH,
+        "DIR",
+        "the result folder; without it, the command makes one in results/",
+        verbs=WITH_RESULT,
+        names=(),
+        recorded=False,
+    )
+    quiet: bool = _run(
+        FLAG, None, "show no progress", False, verbs=(*READERS, "simulate", "download"), recorded=False
+    )
 
     @property
     def reading(self) -> "Reading":
@@ -115,7 +146,7 @@ class Settings:
     @property
     def changes(self) -> dict[str, dict[str, Any]]:
         """What this run changes in the model file, sorted: the order written must change no number."""
-        changes = {name: dict(sorted(getattr(self, name).items())) for name in MODEL_TABLES}
+        changes = {name: dict(sorted(getattr(self, name).items())) for name in TABLES}
         if self.knots is not None:
             changes["fitting"] = {**self.fitting, "knots": self.knots}
         elif self.interval is not None:
@@ -123,15 +154,13 @@ class Settings:
         return changes
 
     def with_defaults(self, **defaults: Any) -> "Settings":
-        return replace(
-            self, **{key: value for key, value in defaults.items() if getattr(self, key) in (None, ())}
-        )
+        """For defaults that depend on other settings."""
+        return replace(self, **{key: value for key, value in defaults.items() if key not in self.given})
 
     def as_run(self, verb: str) -> dict[str, Any]:
         """The entries of a run file that repeats this run."""
-        run = {"source": self.source} | {
-            key: getattr(self, key) for key in ACCEPTED[verb] if key not in WHERE
-        }
+        recorded = (key for key, each in options_of(verb).items() if each.recorded and not each.into)
+        run = {key: getattr(self, key) for key in ("source", *recorded)}
         for key in ("region", "model"):
             if len(run.get(key, ())) == 1:
                 run[key] = run[key][0]
@@ -142,77 +171,56 @@ class Settings:
         return {key: value for key, value in run.items() if value is not None and value not in ((), {})}
 
 
-def gather(verb: str, source: Any, options: Mapping[str, Any]) -> Settings:
-    """Settings from a source, which may be a run file, and from options, which override that file."""
-    known = [*ACCEPTED[verb], *(key for key, meant in _SHORTHANDS.items() if meant in ACCEPTED[verb])]
-    for key in options:
-        if key not in known:
-            raise InputError(f'{verb} has no setting "{key}". {suggestion(key, known)}')
-    given = _spelled_out(
-        {key: checked(key, value, option(key)) for key, value in options.items() if value is not None}
-    )
-    given |= {key: _located(key, given[key], Path()) for key in ("model", "mobility") if key in given}
-    if "interval" in given and "knots" in given:
-        raise InputError("Give either --interval or --knots, not both.")
-    if not isinstance(source, str | os.PathLike):
-        return Settings(source, **given)
-    if not os.fspath(source).lower().endswith(".toml"):
-        return Settings(source if isinstance(source, str) else Path(source), **given)
-    written = _run_file(Path(os.path.expanduser(source)), verb)  # noqa: PTH111 (pathlib's raises for an unknown user)
-    if "interval" in given:
-        written.pop("knots", None)
-    for key, value in given.items():
-        written[key] = (
-            written.get(key, {}) | value if key in (*MODEL_TABLES, "column", "scenarios") else value
-        )
-    return Settings(**written)
+_OTHER_SPELLINGS = {
+    "fix": Option(kinds.VALUES, "NAME=VALUE", "fix a parameter", WITH_MODEL, "model", into="parameters"),
+    "bounds": Option(
+        kinds.BOUNDS, "NAME=LOW,HIGH", "fit a parameter within these", WITH_MODEL, "model", into="parameters"
+    ),
+    "law": Option(
+        kinds.LAWS,
+        "RATE=LAW",
+        "constant, linear, rational, exponential, sines, covariate:COLUMN or none",
+        WITH_MODEL,
+        "model",
+        into="laws",
+    ),
+    "phase_one": Option(
+        whole(0, 10**5),
+        "DAYS",
+        "fit these first, with constant rates; 0 for no such phase",
+        WITH_MODEL,
+        "model",
+        into="fitting",
+        translate=lambda days: {"phase_one": days},
+    ),
+    "scenario": Option(
+        kinds.SCENARIOS,
+        "NAME:DAY:CHANGE",
+        "a change, as in lockdown:2020-04-20:beta*0.5",
+        ("simulate",),
+        "model",
+        into="scenarios",
+    ),
+    "no_refine": Option(
+        FLAG,
+        None,
+        "the swarm alone, with the band of its probable trials",
+        ("fit",),
+        "search",
+        into="refine",
+        translate=lambda given: not given,
+    ),
+}
+
+OPTIONS: dict[str, Option] = {
+    each.name: each.metadata["option"] for each in fields(Settings) if each.metadata
+} | _OTHER_SPELLINGS
 
 
-def option(key: str) -> str:
-    return key if key in (*MODEL_TABLES, "scenarios", "refine") else "--" + key.replace("_", "-")
+def options_of(verb: str) -> dict[str, Option]:
+    return {key: each for key, each in OPTIONS.items() if verb in each.verbs}
 
 
-def _run_file(path: Path, verb: str) -> dict[str, Any]:
-    """Settings that belong to other commands are passed over, so that one file serves them all."""
-    written = {key.replace("-", "_"): value for key, value in parse_toml(read_text(path), path.name).items()}
-    known = [*(each.name for each in fields(Settings)), *_SHORTHANDS]
-    if "compartments" in written:
-        raise InputError(f"{path.name} is a model file, not a run file. Give it as --model {path}.")
-    for key in written:
-        if key not in known:
-            raise InputError(f'{path.name}: unknown setting "{key}". {suggestion(key, known)}')
-    if "source" not in written and verb != "simulate":
-        raise InputError(
-            f'{path.name} does not say which data to use. Add a line such as source = "cases.csv".'
-        )
-    given = _spelled_out({key: checked(key, value, f"{path.name}: {key}") for key, value in written.items()})
-    return {
-        key: _located(key, value, path.parent)
-        for key, value in given.items()
-        if key in ("source", *ACCEPTED[verb])
-    }
-
-
-def _spelled_out(given: dict[str, Any]) -> dict[str, Any]:
-    if both := set(given.get("fix", ())) & set(given.get("bounds", ())):
-        raise InputError(f"{min(both)} is both fixed and given bounds. Choose --fix or --bounds.")
-    if "phase_one" in given:
-        given["phase_one"] = {"phase_one": given["phase_one"]}
-    if "no_refine" in given:
-        given["refine"] = not given.pop("no_refine")
-    for key, meant in _SHORTHANDS.items():
-        if key in given:
-            given[meant] = given.get(meant, {}) | given.pop(key)
-    return given
-
-
-def _located(key: str, value: Any, folder: Path) -> Any:
-    """Paths made absolute; names left as they are."""
-    if key == "model":
-        return tuple(
-            _located("out", each, folder) if each.lower().endswith(".toml") else each for each in value
-        )
-    names = {"source": ("example", "dpc", "jhu"), "mobility": ("google",), "out": ()}
-    if key not in names or value in names[key]:
-        return value
-    return os.path.abspath(folder / os.path.expanduser(value))  # noqa: PTH100, PTH111 (links stay as given)
+def flag_of(key: str) -> str:
+    """What a message calls a setting."""
+    return "--" + key.replace("_", "-") if OPTIONS[key].flag else key

@@ -1,27 +1,40 @@
-"""Check the value of one setting, as an option, a run file or a Python caller gives it."""
+"""The kinds of value that settings take. Each accepts the same spellings from every door."""
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
+import tomli_w
+
 from psoseir.errors import InputError
-from psoseir.model import TABLES as MODEL_TABLES
+from psoseir.model import ModelFile
+from psoseir.settings.scenarios import scenario_tables
 
 Day = str | int  # a date as written, or a day number
 Table = Mapping[str, Any]
 
 
-def checked(key: str, value: Any, place: str) -> Any:
-    convert, advice = _KINDS.get(key, (_text, "Give text."))
-    try:
-        return convert(_plain(value))
-    except (TypeError, ValueError, OverflowError):
-        shown = (
-            " ".join(f"{name}={each}" for name, each in value.items()) if isinstance(value, dict) else value
-        )
-        found = "a table" if hasattr(value, "columns") else repr(str(shown)[:60])
-        raise InputError(f"{place} is {found}. {advice}") from None
+@dataclass(frozen=True)
+class Kind:
+    convert: Callable[[Any], Any]  # raises ValueError or TypeError for what it cannot take
+    advice: str
+    annotation: str  # of the Python keyword
+    repeated: bool = False  # whether the option may be given several times
+
+    def checked(self, value: Any, place: str) -> Any:
+        try:
+            return self.convert(_plain(value))
+        except InputError:
+            raise
+        except (TypeError, ValueError, OverflowError):
+            if isinstance(value, dict):
+                value = [f"{name}={each}" for name, each in value.items()]
+            shown = " ".join(map(str, value)) if self.repeated and isinstance(value, list) else value
+            found = "a table" if hasattr(value, "columns") else repr(str(shown)[:60])
+            raise InputError(f"{place} is {found}. {self.advice}") from None
 
 
 def _plain(value: Any) -> Any:
@@ -47,19 +60,50 @@ def _text(value: Any) -> str:
     return _require(isinstance(value, str) and value != "" and "\0" not in value, value)
 
 
-def _whole(least: int, most: int) -> tuple[Callable[[Any], int], str]:
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def whole(least: int, most: int) -> Kind:
     def convert(value: Any) -> int:
-        whole = int(value)
-        return _require(
-            not isinstance(value, bool) and float(whole) == float(value) and least <= whole <= most, whole
+        number = int(value)
+        exact = not isinstance(value, bool) and float(number) == float(value)
+        return _require(exact and least <= number <= most, number)
+
+    return Kind(convert, f"Give a whole number from {least:,} to {most:,}.", "int")
+
+
+def names(advice: str) -> Kind:
+    def convert(value: Any) -> tuple[str, ...]:
+        return tuple(
+            dict.fromkeys(_text(str(each) if type(each) is int else each) for each in _listed(value))
         )
 
-    return convert, f"Give a whole number from {least:,} to {most:,}."
+    return Kind(convert, advice, "str | int | Sequence[str | int]", repeated=True)
 
 
-def _names(value: Any) -> tuple[str, ...]:
-    listed = value if isinstance(value, list) else [value]
-    return tuple(dict.fromkeys(_text(str(each) if type(each) is int else each) for each in listed))
+def pairs(convert: Callable[[Any], Any], advice: str, annotation: str = "Any") -> Kind:
+    """A table, or NAME=VALUE as on the command line, or a list of those."""
+
+    def table(value: Any) -> Table:
+        if not isinstance(value, dict):
+            split = [[part.strip() for part in _text(each).split("=", 1)] for each in _listed(value)]
+            value = dict(_require(all(map(all, split)), split))
+        return {name: convert(each) for name, each in value.items()}
+
+    return Kind(table, advice, f"Mapping[str, {annotation}] | str | Sequence[str]", repeated=True)
+
+
+def model_file(tables: Mapping[str, Any]) -> ModelFile:
+    try:
+        return ModelFile("model.toml", tomli_w.dumps(_plain(tables)))
+    except TypeError as error:
+        raise InputError(f"A model's tables hold only text, numbers, lists and tables: {error}.") from None
+
+
+def _models(value: Any) -> tuple[str | ModelFile, ...]:
+    listed = (model_file(each) if isinstance(each, dict) else each for each in _listed(value))
+    return tuple(dict.fromkeys(each if isinstance(each, ModelFile) else _text(each) for each in listed))
 
 
 def _population(value: Any) -> Any:
@@ -68,10 +112,6 @@ def _population(value: Any) -> Any:
     if isinstance(value, str) and all(len(group) == 3 for group in value.split(",")[1:]):
         value = value.replace(",", "")
     return _require(not isinstance(value, bool) and 0 < float(value) < 1e13, float(value))
-
-
-def _day(value: Any) -> Day:
-    return value if type(value) is int else _text(value)
 
 
 def _knots(value: Any) -> tuple[Day, ...]:
@@ -84,47 +124,71 @@ def _bounds(value: Any) -> Table:
     return {"bounds": [float(lower), float(upper)]}
 
 
-def _table(value: Any) -> Table:
-    return _require(isinstance(value, dict), value)
+def _first_value(value: Any) -> Any:
+    """Two numbers are bounds. Any other list is of ways to start, as in a model file."""
+    if isinstance(value, str) and "," in value and "(" not in value:
+        return {"bounds": value.strip("[]").split(",")}
+    if isinstance(value, list) and len(value) == 2 and not isinstance(value[0], dict):
+        with suppress(ValueError, TypeError):
+            float(value[0])  # a second way could never be reached
+            return {"bounds": value}
+    return value
 
 
-_FLAG = (lambda value: _require(isinstance(value, bool), value), "Give true or false.")
-_KINDS: dict[str, tuple[Callable[[Any], Any], str]] = {
-    "region": (_names, "Give a name, a list of names, or all."),
-    "model": (_names, "Give a model's name, a file, or a list of them."),
-    "population": (_population, "Give a number of people above 0, as in 60359546."),
-    "column": (
-        lambda value: {key: _text(each) for key, each in _table(value).items()},
-        "Give SERIES=HEADER pairs.",
-    ),
-    "interval": (
-        lambda value: value if value in ("auto", "adaptive") else _whole(1, 10**5)[0](value),
-        "Give a whole number of days, auto or adaptive.",
-    ),
-    "knots": (_knots, "Give a list of dates, or of days from the first fitted day."),
-    "trials": _whole(1, 10**6),
-    "particles": _whole(2, 10**5),
-    "iterations": _whole(1, 10**7),
-    "seed": _whole(0, 2**63 - 1),
-    "horizon": _whole(0, 3650),
-    "every": _whole(1, 3650),
-    "jobs": _whole(1, 10**5),
-    "tolerance": (
-        lambda value: _require(0 < float(value) <= 1, float(value)),
-        "Give a share, as in 0.05 for 5%.",
-    ),
-    "mobility": (_text, "Give the path of a file, or google."),
-    "cluster": (lambda value: value, ""),
-    "phase_one": _whole(0, 10**5),
-    "fix": (
-        lambda value: {name: float(each) for name, each in _table(value).items()},
-        "Give a number for each name, as in beta=0.25.",
-    ),
-    "bounds": (
-        lambda value: {name: _bounds(each) for name, each in _table(value).items()},
-        "Give two numbers for each name, as in beta=0,2.",
-    ),
-    **dict.fromkeys(("refine", "no_refine", "quiet"), _FLAG),
-    **dict.fromkeys(("start", "end", "first", "last"), (_day, "Give a date, as in 2020-04-15.")),
-    **dict.fromkeys((*MODEL_TABLES, "law", "scenarios"), (_table, "Give a table of names and values.")),
-}
+def _law(value: Any) -> Any:
+    if isinstance(value, str) and value.startswith("covariate:"):
+        return {"law": "covariate", "column": value.partition(":")[2]}
+    return value
+
+
+def _scenarios(value: Any) -> Table:
+    return value if isinstance(value, dict) else scenario_tables(list(map(_text, _listed(value))))
+
+
+_MODEL = "str | PathLike[str] | Model | Mapping[str, Any]"
+
+TEXT = Kind(_text, "Give text.", "str")
+PATH = Kind(_text, "Give a path.", "str | PathLike[str]")
+FLAG = Kind(lambda value: _require(isinstance(value, bool), value), "Give true or false.", "bool")
+DAY = Kind(
+    lambda value: value if type(value) is int else _text(value),
+    "Give a date, as in 2020-04-15.",
+    "str | date | int",
+)
+SHARE = Kind(
+    lambda value: _require(0 < float(value) <= 1, float(value)), "Give a share, as in 0.05 for 5%.", "float"
+)
+CLUSTER = Kind(lambda value: value, "", "Any")
+MODELS = Kind(
+    _models,
+    "Give a model's name, a file, or a list of them.",
+    f"{_MODEL} | Sequence[{_MODEL}]",
+    repeated=True,
+)
+POPULATION = Kind(
+    _population, "Give a number of people above 0, as in 60359546.", "float | str | Mapping[str, float]"
+)
+INTERVAL = Kind(
+    lambda value: value if value in ("auto", "adaptive") else whole(1, 10**5).convert(value),
+    "Give a whole number of days, auto or adaptive.",
+    "int | str",
+)
+KNOTS = Kind(
+    _knots, "Give a list of dates, or of days from the first fitted day.", "str | Sequence[str | date | int]"
+)
+COLUMNS = pairs(_text, "Write it as SERIES=HEADER.", "str")
+VALUES = pairs(float, "Write it as NAME=VALUE, with a number, as in beta=0.25.", "float")
+BOUNDS = pairs(_bounds, "Give two numbers for each name, as in beta=0,2.", "Sequence[float] | str")
+FIRST_VALUES = pairs(_first_value, "Write it as COMPARTMENT=VALUE, or as COMPARTMENT=LOW,HIGH.")
+LAWS = pairs(_law, "Write it as RATE=LAW.")
+TABLE = Kind(
+    lambda value: _require(isinstance(value, dict), value),
+    "Give a table of names and values.",
+    "Mapping[str, Any]",
+)
+SCENARIOS = Kind(
+    _scenarios,
+    "Give a table of names and changes, or NAME:DAY:CHANGE.",
+    "Mapping[str, Any] | str | Sequence[str]",
+    repeated=True,
+)

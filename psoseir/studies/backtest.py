@@ -6,12 +6,11 @@ import numpy as np
 
 from psoseir.errors import InputError
 from psoseir.findings import Findings
+from psoseir.inference.trials import Part
+from psoseir.problem.case import Case
 from psoseir.studies.forecast.intervals import ENOUGH
 from psoseir.studies.forecast.quantiles import forecast_table, observed_table, scores_table
 from psoseir.studies.forecast.rolling import Rolling, Schedule, centres_at
-from psoseir.studies.forecast.snapshot import Snapshot
-from psoseir.studies.study import Part
-from psoseir.workflow.members import Case
 
 _LEAD = 21  # days of data before the first forecast, unless --first is given
 
@@ -20,8 +19,8 @@ class Backtest(Rolling):
     verb = "backtest"
 
     def plan(self, case: Case) -> Schedule:
-        record, settings = case.record, case.settings
-        snapshot = Snapshot(case, record.observations(case.end).last)
+        record, settings = case.record, self.settings
+        snapshot = self.snapshot(case, record.observations(case.end).last)
         start, end = snapshot.observations.first, snapshot.origin
         last = end - 7 if settings.last is None else record.day(settings.last, "--last")
         if settings.first is None:
@@ -47,12 +46,12 @@ class Backtest(Rolling):
         return Schedule(case, tuple(origins.tolist()), end, tuple(warnings * (len(inside) < len(wanted))))
 
     def conclude(self, plan: Schedule, parts: Sequence[Part]) -> Findings:
-        snapshot, issued = Snapshot(plan.case, plan.end), self.issued(plan, parts)
+        snapshot, issued = self.snapshot(plan.case, plan.end), self.issued(plan, parts)
         origins = sorted({each.origin for each in issued})
         warnings = []
         if failed := sorted(set(plan.origins) - set(origins)):
             try:
-                centres_at(plan.case, failed[-1])
+                centres_at(self.snapshot(plan.case, failed[-1]))
             except InputError as error:
                 if not issued:
                     raise

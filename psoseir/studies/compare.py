@@ -9,21 +9,19 @@ import numpy as np
 import pandas as pd
 
 from psoseir.findings import Findings
-from psoseir.inference.curves import curves_table, follow, roles
-from psoseir.inference.design import Design, design
+from psoseir.findings.fit import CompareSummary
+from psoseir.findings.records import entries
+from psoseir.inference.curves import curves_table, follow
+from psoseir.inference.design import Design
 from psoseir.inference.ensemble import Ensemble
-from psoseir.inference.trials import TRIAL, Search, explore, stream
-from psoseir.problem.loss import CONFIDENCE
+from psoseir.inference.trials import TRIAL, Part, Search, explore, stream
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array, Found
 from psoseir.search.optimizers import OPTIMIZERS
 from psoseir.search.refining import refine, step_price
-from psoseir.settings.declaration import Settings
 from psoseir.studies.fit.study import Fit
-from psoseir.studies.fit.summary import describe, resolved_run
+from psoseir.studies.fit.summary import problem_summary, resolved_settings, threshold_entry
 from psoseir.studies.fit.warnings import poor_fit
-from psoseir.studies.study import Part, Study, heading
-from psoseir.workflow.members import Case
 
 _REFINED = "+refine"
 METHODS = [
@@ -33,33 +31,30 @@ _SUCCESS = 0.01  # a run succeeds if its loss is within this share of the lowest
 _REFINING_STEPS, _REFINING_SHARE = 100, 0.3  # kept back from the budget, whichever is less
 
 
-class Compare(Study[Design]):
+class Compare(Fit):
     verb, unit = "compare", "runs"
 
-    def resolve(self, settings: Settings) -> Settings:
-        return Fit().resolve(settings.with_defaults(trials=10))
-
-    def plan(self, case: Case) -> Design:
-        return design(case)
-
     def parts(self, plan: Design) -> list[str]:
-        return [f"{method} {trial}" for method, trial in _runs(plan)]
+        return [f"{method} {trial}" for method, trial in _runs(self.settings.trials)]
+
+    def compiled(self, plan: Design) -> bool:
+        return False
 
     def work(self, plan: Design, part: str) -> Part:
         method, trial = part.split()
-        seed = plan.case.settings.seed
+        seed = self.settings.seed
         # A rehearsal leaves importing and compiling out of the time.
         _run(plan.problem, method, Search(particles=16, iterations=4), stream(seed, TRIAL, 0))
         started = time.thread_time()
-        found = _run(plan.problem, method, plan.search, stream(seed, TRIAL, int(trial)))
+        found = _run(plan.problem, method, self.search, stream(seed, TRIAL, int(trial)))
         return {"point": found.point, "spent": np.array([found.evaluations, time.thread_time() - started])}
 
     def conclude(self, plan: Design, parts: Sequence[Part]) -> Findings:
-        case, horizon = plan.case, plan.case.settings.horizon or 0
+        horizon = self.settings.horizon
         ensemble, _ = Ensemble.of(plan.problem, parts).accurate(horizon)
         problem, best = ensemble.problem, ensemble.best
         last, threshold = problem.window.last + horizon, problem.loss.threshold(best.cost, _SUCCESS)
-        runs = pd.DataFrame(_runs(plan), columns=["method", "trial"]).assign(
+        runs = pd.DataFrame(_runs(self.settings.trials), columns=["method", "trial"]).assign(
             nrmse=problem.nrmse(ensemble.points),
             loss=problem.loss_of(ensemble.costs),
             success=ensemble.costs <= threshold,
@@ -72,26 +67,11 @@ class Compare(Study[Design]):
                 f"The best fit has fast rates. The searches took {plan.problem.steps} steps a day, and their "
                 f"results are scored with {problem.steps}, to agree with an adaptive solver."
             )
-        summary = (
-            heading(self.verb, case.record.source, case.record.region, warnings)
-            | describe(case, problem)
-            | {
-                "nrmse": float(problem.nrmse(best.point)[0]),
-                "loss": {
-                    "name": problem.loss.name,
-                    "label": problem.loss.label,
-                    "value": float(problem.loss_of(best.cost)),
-                },
-                "parameters": problem.named(best.point),
-                "trials": case.settings.trials,
-                "budget": plan.search.particles * plan.search.iterations,
-                "success": {
-                    "tolerance": None if problem.loss.likelihood else _SUCCESS,
-                    "confidence": CONFIDENCE if problem.loss.likelihood else None,
-                    "threshold": float(problem.loss_of(threshold)),
-                },
-                "roles": roles(problem.system),
-            }
+        summary = CompareSummary(
+            **entries(problem_summary(self.verb, plan.case, problem, best, horizon, warnings)),
+            trials=self.settings.trials,
+            budget=self.search.particles * self.search.iterations,
+            success=threshold_entry(problem, threshold, _SUCCESS),
         )
         values = pd.DataFrame(problem.objective.box.values(ensemble.points), columns=problem.names)
         tables = {
@@ -99,7 +79,7 @@ class Compare(Study[Design]):
             "trials": runs.join(values.rename(columns={name: f"parameter_{name}" for name in runs})),
             "curves": _curves(problem, runs, ensemble.points, last),
         }
-        return Findings(summary, tables, resolved_run(self.verb, case, problem), case.inputs)
+        return Findings(summary.written(), tables, resolved_settings(summary))
 
     def overview(self, findings: Findings) -> dict[str, Any]:
         summary, table = findings.summary, findings.tables["compare"].set_index("method")
@@ -113,14 +93,14 @@ class Compare(Study[Design]):
         }
 
     def digest(self, findings: Findings) -> Findings:
-        return Findings(findings.summary, {"compare": findings.tables["compare"]}, {})
+        return Findings(findings.summary, {"compare": findings.tables["compare"]})
 
 
-def _runs(plan: Design) -> list[tuple[str, int]]:
+def _runs(trials: int) -> list[tuple[str, int]]:
     return [
         (method, trial)
         for method in METHODS
-        for trial in range(plan.case.settings.trials or 0)
+        for trial in range(trials)
         if not trial or OPTIMIZERS[method.removesuffix(_REFINED)].random
     ]
 

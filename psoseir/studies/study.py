@@ -1,21 +1,20 @@
-"""The shape that every study of data has, so that one campaign can run, resume and spread any of them."""
+"""The shape that every study of data has, so that one workflow can run, resume and spread any of them."""
 
-import platform
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import cache
-from importlib import import_module
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from psoseir.findings import FORMAT, Findings
+from psoseir.findings import Findings
+from psoseir.findings.records import MemberEntry, Summary, plain
+from psoseir.inference.trials import Part
+from psoseir.problem.case import Case
 from psoseir.settings.declaration import Settings
-from psoseir.workflow.members import Campaign, Case, Member
 
 Plan = TypeVar("Plan")
-Part = Mapping[str, np.ndarray]
+Outcome = tuple[MemberEntry, Findings | None]  # with the digest of its findings, if it has any
 
 
 class Study(ABC, Generic[Plan]):
@@ -26,9 +25,13 @@ class Study(ABC, Generic[Plan]):
     # Whether more trials only add parts, so that a finished folder can be extended.
     extensible: ClassVar[bool] = True
 
+    def __init__(self, settings: Settings) -> None:
+        self.settings = replace(settings, source=None, cluster=None)  # neither travels to a worker
+
+    @classmethod
     @abstractmethod
-    def resolve(self, settings: Settings) -> Settings:
-        """With this study's defaults filled in. Raises for a setting that no case could use."""
+    def resolve(cls, settings: Settings) -> Settings:
+        """With the defaults that depend on other settings. Raises for a setting that no case could use."""
 
     @abstractmethod
     def plan(self, case: Case) -> Plan: ...
@@ -41,10 +44,11 @@ class Study(ABC, Generic[Plan]):
     def work(self, plan: Plan, part: str) -> Part: ...
 
     @abstractmethod
-    def conclude(self, plan: Plan, parts: Sequence[Part]) -> Findings: ...
+    def conclude(self, plan: Plan, parts: Sequence[Part]) -> Findings:
+        """Their `run` holds the settings that the data decided."""
 
     @abstractmethod
-    def overview(self, findings: Findings) -> dict[str, Any]:
+    def overview(self, findings: Findings) -> Mapping[str, Any]:
         """One case's row in the overview of several."""
 
     def compiled(self, plan: Plan) -> bool:
@@ -53,49 +57,12 @@ class Study(ABC, Generic[Plan]):
 
     def digest(self, findings: Findings) -> Findings:
         """As much of one case's findings as `combine` needs."""
-        return Findings(findings.summary, {}, {})
+        return Findings(findings.summary, {})
 
-    def combine(self, campaign: Campaign, outcomes: Sequence["Outcome"]) -> Findings:
-        members, rows = [], []
-        for member, folder, found in outcomes:
-            failure = found if isinstance(found, str) else None
-            members.append(
-                {
-                    "region": member.region,
-                    "model": member.model,
-                    "folder": None if failure else folder,
-                    "failure": failure,
-                }
-            )
-            rows.append(members[-1] | ({} if isinstance(found, str) else self.overview(found)))
-        summary = heading("campaign", campaign.source, None, ()) | {
-            "study": self.verb,
-            "members": members,
-        }
-        return Findings(
-            summary, {"overview": pd.DataFrame(rows)}, campaign.settings.as_run(self.verb), campaign.inputs
+    def combine(self, source: str, outcomes: Sequence[Outcome]) -> Findings:
+        rows = [plain(member) | dict(self.overview(found) if found else {}) for member, found in outcomes]
+        members = [member for member, _ in outcomes]
+        summary = Summary(
+            kind="campaign", source=source, region=None, warnings=[], study=self.verb, members=members
         )
-
-
-# A member, the name of its subfolder, and the digest of its findings or the reason why it has none.
-Outcome = tuple[Member, str, Findings | str]
-
-
-def heading(kind: str, source: str, region: str | None, warnings: Sequence[str]) -> dict[str, Any]:
-    """The entries that open every summary."""
-    return {
-        "format": FORMAT,
-        "kind": kind,
-        "source": source,
-        "region": region,
-        "warnings": list(dict.fromkeys(warnings)),
-        "versions": dict(versions()),
-    }
-
-
-@cache
-def versions() -> Mapping[str, str]:
-    packages = ("psoseir", "numba", "numpy", "scipy")
-    return {name: import_module(name).__version__ for name in packages} | {
-        "python": platform.python_version()
-    }
+        return Findings(summary.written(), {"overview": pd.DataFrame(rows)})

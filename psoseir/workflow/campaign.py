@@ -1,33 +1,38 @@
 """Run a study over its regions and models, on any workers, keeping each piece of work as it is finished."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from psoseir.errors import InputError, RunError
 from psoseir.execution import Runner
 from psoseir.findings import Findings
 from psoseir.findings.names import folder_names
+from psoseir.findings.records import MemberEntry
 from psoseir.report.files import render
 from psoseir.report.wording import plural, printable
 from psoseir.result import Result
 from psoseir.settings.declaration import Settings
 from psoseir.studies.study import Study
 from psoseir.workflow.checkpoint import Checkpoint, open_checkpoint
-from psoseir.workflow.members import Campaign, Case, Member, open_campaign
+from psoseir.workflow.members import Campaign, Member, open_campaign
 from psoseir.workflow.progress import ProgressBar
 from psoseir.workflow.scheduler import Scheduler
 
 _MOST_REASONS = 5
 
 
-def run_study(study: Study, settings: Settings, parent: Path | None = None) -> tuple[Result, Path | None]:
-    """The result and its folder. With neither `settings.out` nor `parent`, nothing is written."""
-    settings = study.resolve(settings)
+def run_study(
+    kind: type[Study], asked: Settings | Campaign, parent: Path | None = None
+) -> tuple[Result, Path | None]:
+    """The result and its folder. With neither `out` nor `parent`, nothing is written."""
+    settings = asked.settings if isinstance(asked, Campaign) else kind.resolve(asked)
     with ProgressBar(quiet=settings.quiet) as progress:
-        campaign = open_campaign(settings, progress.download)
+        campaign = asked if isinstance(asked, Campaign) else open_campaign(settings, progress.download)
         faults = [member.case for member in campaign.members if isinstance(member.case, InputError)]
         if len(faults) == len(campaign.members):
             raise _no_result(list(faults))
+        study = kind(campaign.settings)
         with open_checkpoint(study, campaign, parent) as checkpoint:
             return checkpoint.result(_Run(study, campaign, checkpoint, progress).run()), checkpoint.folder
 
@@ -53,14 +58,18 @@ class _Run:
             return self._results[""]
         self._progress.show("Writing the overview")
         outcomes = [
-            (member, name, self._results.get(name) or _reason(self._errors[name]))
+            (MemberEntry(member.region, member.model, name, None), self._results[name])
+            if name in self._results
+            else (MemberEntry(member.region, member.model, None, _reason(self._errors[name])), None)
             for name, member in self._members.items()
         ]
-        findings = self._study.combine(self._campaign, outcomes)
+        campaign = self._campaign
+        findings = self._study.combine(campaign.source, outcomes)
+        findings = replace(findings, run=campaign.settings.as_run(self._study.verb), inputs=campaign.inputs)
         self._checkpoint.finish("", findings, render(findings) if self._checkpoint.folder else {})
         return findings
 
-    def _unfinished(self) -> dict[str, Case]:
+    def _unfinished(self) -> dict[str, Member]:
         cases = {}
         for name, member in self._members.items():
             if isinstance(member.case, InputError):
@@ -69,14 +78,14 @@ class _Run:
                 self._keep(name, findings)
                 self._progress.show(f"Reading {plural(len(self._results), 'finished result')}")
             else:
-                cases[name] = member.case
+                cases[name] = member
         if self._results and self._campaign.several:
             self._say_found(len(self._results), len(self._members), "results")
         elif self._results:
             self._progress.say(printable(f"This run is already finished in {self._checkpoint.folder}."))
         return cases
 
-    def _compute(self, cases: Mapping[str, Case]) -> None:
+    def _compute(self, cases: Mapping[str, Member]) -> None:
         settings, progress = self._campaign.settings, self._progress
         if settings.cluster == "slurm":
             progress.say("Submitting workers to Slurm. Work begins when the first leaves the queue.")

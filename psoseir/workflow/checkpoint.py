@@ -15,9 +15,11 @@ from psoseir.execution import Journal
 from psoseir.findings import Findings
 from psoseir.findings.folder import read, write
 from psoseir.findings.names import folder_names
+from psoseir.inference.trials import Part
+from psoseir.problem.case import Case
 from psoseir.result import Result, load
-from psoseir.studies.study import Part, Study
-from psoseir.workflow.members import Campaign, Case
+from psoseir.studies.study import Study
+from psoseir.workflow.members import Campaign
 
 
 class Checkpoint:
@@ -106,7 +108,7 @@ def open_checkpoint(study: Study, campaign: Campaign, parent: Path | None) -> It
         assert parent
         subject = (not campaign.several and campaign.members[0].region) or Path(campaign.source).stem
         folder = named_folder(parent, f"{study.verb}-{subject}", identity)
-    trials = settings.trials or 0
+    trials = settings.trials
     while True:
         with Journal(folder, identity) as journal:
             before = int(held["count"]) if (held := journal.get("trials")) else 0

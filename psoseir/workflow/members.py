@@ -1,50 +1,24 @@
 """Open a run's data and models, and pair each region with each model."""
 
-import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psoseir.data import NAMES, Progress, Record, Source, mobility, open_source
 from psoseir.data.places import matches
 from psoseir.data.tables.headers import COUNTS
 from psoseir.errors import InputError, suggestion
+from psoseir.findings import Findings
 from psoseir.model.definition import Model
 from psoseir.model.reading import load_model
 from psoseir.model.system import data_names
+from psoseir.problem.case import Case
+from psoseir.problem.knots import check_divided
 from psoseir.settings.declaration import Settings
 from psoseir.workflow.inputs import DATA_FILE, FrameCopy, model_names
-
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    """One region and one model, with all that a worker needs: it reads no file."""
-
-    settings: Settings  # narrowed to this case
-    record: Record
-    model: Model | None  # None if the study brings its own
-    population: float | None
-    start: int | None
-    end: int | None
-    mobility: NDArray[np.float64] | None = None  # for each day from the record's first
-    inputs: Mapping[str, str] = field(default_factory=dict)  # files that the settings name, by their text
-
-    @cached_property
-    def data_hash(self) -> str:
-        """Of every number that can have a part in the result."""
-        known = self.record.days <= (np.inf if self.end is None else self.end)
-        digest = hashlib.sha256(self.record.days[known].tobytes())
-        for name, values in [*sorted(self.record.series.items()), ("", self.mobility)]:
-            if values is not None:
-                values = values[known] if name else values
-                digest.update(
-                    name.encode(errors="replace") + np.where(np.isnan(values), np.inf, values).tobytes()
-                )
-        return digest.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -54,6 +28,12 @@ class Member:
     region: str | None
     model: str | None
     case: Case | InputError
+    settings: Settings  # narrowed to this member
+    inputs: Mapping[str, str]  # files that the settings name, by their text
+
+    def completed(self, verb: str, findings: Findings) -> Findings:
+        """With the run file and the inputs that repeat them. A study gives only the settings it resolved."""
+        return replace(findings, run=replace(self.settings, **findings.run).as_run(verb), inputs=self.inputs)
 
 
 @dataclass(frozen=True)
@@ -63,6 +43,12 @@ class Campaign:
     source: str
     members: list[Member]
     several: bool
+
+    def under(self, own: Mapping[str, Any]) -> "Campaign":
+        """The same data and models, with other settings that have no part in them."""
+        travelling: dict[str, Any] = {**own, "cluster": None}
+        members = [replace(each, settings=replace(each.settings, **travelling)) for each in self.members]
+        return replace(self, settings=replace(self.settings, **own), members=members)
 
 
 def open_campaign(settings: Settings, progress: Progress | None = None) -> Campaign:
@@ -126,17 +112,23 @@ def _members(
 ) -> list[Member]:
     """One region's: a member for each model, or a single one if the study brings its own."""
     try:
-        case = record if isinstance(record, InputError) else _case(settings, record, data, progress)
+        case = record if isinstance(record, InputError) else _case(settings, record, progress)
     except InputError as error:
         case = error
-    if isinstance(case, InputError):
-        return [Member(region, name, case) for name in models] or [Member(region, None, case)]
     members = []
     for name, model in models.items():
+        own = case if isinstance(case, InputError) else _with_model(case, model, settings)
         inputs = {**data, name: model.text} if model.text is not None else data
-        own = replace(case, settings=replace(settings, model=(name,)), model=model, inputs=inputs)
-        members.append(Member(region, name, own))
-    return members or [Member(region, None, case)]
+        members.append(Member(region, name, own, replace(settings, model=(name,)), inputs))
+    return members or [Member(region, None, case, settings, data)]
+
+
+def _with_model(case: Case, model: Model, settings: Settings) -> Case | InputError:
+    try:
+        check_divided(model, asked=bool(settings.interval or settings.knots))
+    except InputError as error:
+        return error
+    return replace(case, model=model)
 
 
 def _populations(source: Source, settings: Settings) -> dict[str | None, float]:
@@ -144,7 +136,7 @@ def _populations(source: Source, settings: Settings) -> dict[str | None, float]:
     return {source.record(region).region: population for region, population in given.items()}
 
 
-def _case(settings: Settings, record: Record, inputs: Mapping[str, str], progress: Progress | None) -> Case:
+def _case(settings: Settings, record: Record, progress: Progress | None) -> Case:
     start, end = (
         None if value is None else record.day(value, f"--{key}")
         for key, value in (("start", settings.start), ("end", settings.end))
@@ -166,7 +158,7 @@ def _case(settings: Settings, record: Record, inputs: Mapping[str, str], progres
             reading=settings.reading,
         )
     population = settings.population if isinstance(settings.population, float) else record.population
-    return Case(settings, record, None, population, start, end, factors, inputs)
+    return Case(record, None, population, start, end, factors)
 
 
 def _check_columns(settings: Settings, model: Model) -> None:

@@ -10,10 +10,12 @@ from typing import Any
 
 from psoseir.execution import Failure, Runner, Task
 from psoseir.findings import Findings
+from psoseir.inference.trials import Part
+from psoseir.problem.case import Case
 from psoseir.report.files import render
-from psoseir.studies.study import Part, Study
+from psoseir.studies.study import Study
 from psoseir.workflow.checkpoint import Checkpoint
-from psoseir.workflow.members import Case
+from psoseir.workflow.members import Member
 
 _OPEN_PER_WORKER = 3  # members begun and not finished; it bounds the memory
 _TASKS_PER_WORKER = 4  # the unfinished parts are cut so finely, and so the workers end together
@@ -49,10 +51,10 @@ class _Pace:
 
 class Scheduler:
     def __init__(
-        self, study: Study, cases: Mapping[str, Case], checkpoint: Checkpoint, runner: Runner
+        self, study: Study, members: Mapping[str, Member], checkpoint: Checkpoint, runner: Runner
     ) -> None:
-        self._study, self._cases, self._checkpoint, self._runner = study, cases, checkpoint, runner
-        self._unplanned = deque(cases)
+        self._study, self._members, self._checkpoint, self._runner = study, members, checkpoint, runner
+        self._unplanned = deque(members)
         self._begun: dict[str, _Begun] = {}
         self._workable: deque[str] = deque()
         self._complete: deque[str] = deque()
@@ -74,25 +76,25 @@ class Scheduler:
                 if task.function is not _plan and task.key not in self._begun:
                     continue  # another of this member's tasks has failed
                 yield task.key, self._receive(task, value)
-                if self._ended == len(self._cases):
+                if self._ended == len(self._members):
                     return
 
     @property
     def share(self) -> float:
         """How much is done of the work that was left when the first parts came."""
         spent = self._parts.seconds + self._conclusions.seconds
-        conclusions = (len(self._cases) - self._ended) * self._conclusions.mean(_CONCLUSION_SECONDS)
+        conclusions = (len(self._members) - self._ended) * self._conclusions.mean(_CONCLUSION_SECONDS)
         return spent and spent / (spent + self._parts_left * self._parts.mean(0) + conclusions)
 
     @property
     def _parts_left(self) -> int:
         """Supposing that the members to come are like those so far."""
         usual = self.parts // max(self._planned, 1)
-        return self.unfinished + (len(self._cases) - self._ended - len(self._begun)) * usual
+        return self.unfinished + (len(self._members) - self._ended - len(self._begun)) * usual
 
     def _in_threads(self) -> bool:
         """A lone member starts no process until its parts prove long, and is concluded in none."""
-        if len(self._cases) > 1 or self._runner.remote:
+        if len(self._members) > 1 or self._runner.remote:
             return False
         if self.unfinished > 1 and not self._processes:
             workers = self._runner.workers
@@ -117,11 +119,15 @@ class Scheduler:
             name = self._complete.popleft()
             plan = self._begun[name].plan
             parts = self._checkpoint.take(name, study.parts(plan))
-            return Task(name, _conclude, (study, plan, parts, self._checkpoint.folder is not None))
-        in_hand = len(self._cases) - len(self._unplanned) - self._ended
+            return Task(
+                name,
+                _conclude,
+                (study, self._members[name], plan, parts, self._checkpoint.folder is not None),
+            )
+        in_hand = len(self._members) - len(self._unplanned) - self._ended
         if self._unplanned and in_hand < _OPEN_PER_WORKER * workers:
             name = self._unplanned.popleft()
-            return Task(name, _plan, (study, self._cases[name]))
+            return Task(name, _plan, (study, self._members[name].case))
         if not self._workable:
             return None
         name = self._workable[0]
@@ -212,10 +218,10 @@ def _work(study: Study, plan: Any, parts: Sequence[str], seconds: float) -> tupl
 
 
 def _conclude(
-    study: Study, plan: Any, parts: Sequence[Part], drawn: bool
+    study: Study, member: Member, plan: Any, parts: Sequence[Part], drawn: bool
 ) -> tuple[Findings, dict[str, bytes], float]:
     start = time.perf_counter()
-    findings = study.conclude(plan, parts)
+    findings = member.completed(study.verb, study.conclude(plan, parts))
     with _drawing:
         files = render(findings) if drawn else {}
     return findings, files, time.perf_counter() - start

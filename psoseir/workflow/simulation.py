@@ -16,11 +16,13 @@ from psoseir.execution import Journal
 from psoseir.files import parse_toml, read_text
 from psoseir.findings import FORMAT, Findings
 from psoseir.findings.folder import read, write
+from psoseir.model import ModelFile
 from psoseir.model.library import built_in_models
 from psoseir.model.reading import load_model
 from psoseir.report.files import render
 from psoseir.result import Result
-from psoseir.settings.declaration import ACCEPTED, Settings, gather, option
+from psoseir.settings.declaration import Settings, flag_of, options_of
+from psoseir.settings.gathering import gather, is_toml, user_path
 from psoseir.studies.fit.study import Fit
 from psoseir.studies.simulate.from_fit import essentials, from_fit
 from psoseir.studies.simulate.from_model import from_model
@@ -29,7 +31,6 @@ from psoseir.studies.simulate.setup import Setup
 from psoseir.workflow.campaign import run_study
 from psoseir.workflow.checkpoint import named_folder
 
-_HORIZON = 180  # days
 _KEPT_FIT, _KEPT_MODEL = "fit.json", "model.toml"
 _OWN = ("horizon", "scenarios", "out", "quiet")  # the settings that leave a fit as it is
 
@@ -40,7 +41,7 @@ def run_simulation(
     source: Any, options: Mapping[str, Any], parent: Path | None = None
 ) -> tuple[Result, Path | None]:
     """The result and its folder. With neither `out` nor `parent`, nothing is written."""
-    if source is not None and not isinstance(source, str | os.PathLike | Result):
+    if source is not None and not isinstance(source, str | os.PathLike | Result | ModelFile | Mapping):
         raise InputError(
             "simulate takes a model, a fit or a run file. Fit the data first, and give that result."
         )
@@ -48,7 +49,7 @@ def run_simulation(
         if options.get("model"):
             raise InputError(f"The model is given twice, as {source} and by --model. Give one.")
         source, options = None, {**options, "model": source}
-    settings = gather("simulate", source, options).with_defaults(horizon=_HORIZON)
+    settings = gather("simulate", source, options)
     if settings.source is None:
         setup, settings, inputs = _model(settings)
     elif _is_saved(settings.source):
@@ -59,24 +60,20 @@ def run_simulation(
     return Result(findings), _keep(findings, settings.out, parent)
 
 
-def _is_toml(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".toml")
-
-
-def _path(source: Any) -> Path:
-    return Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib's raises for an unknown user)
-
-
 def _is_model(source: Any) -> bool:
-    if _is_toml(source):
-        return bool({"compartments", "flows"} & set(parse_toml(read_text(_path(source)), _path(source).name)))
+    if is_toml(source):
+        return bool(
+            {"compartments", "flows"} & set(parse_toml(read_text(user_path(source)), user_path(source).name))
+        )
+    if isinstance(source, ModelFile | Mapping):
+        return True
     return isinstance(source, str) and source.lower() in built_in_models()
 
 
 def _is_saved(source: Any) -> bool:
     if isinstance(source, Result):
         return True
-    return source not in NAMES and (_path(source).name == _KEPT_FIT or os.path.isdir(_path(source)))  # noqa: PTH112
+    return source not in NAMES and (user_path(source).name == _KEPT_FIT or os.path.isdir(user_path(source)))  # noqa: PTH112
 
 
 def _model(settings: Settings) -> Start:
@@ -94,15 +91,15 @@ def _model(settings: Settings) -> Start:
 
 def _saved(settings: Settings) -> str:
     """The essentials of a fit that has been made, as JSON."""
-    for key in ACCEPTED["simulate"]:
-        if key not in _OWN and getattr(settings, key) != getattr(Settings(), key):
+    for key in options_of("simulate"):
+        if key not in _OWN and key in settings.given and getattr(settings, key) != getattr(Settings(), key):
             raise InputError(
-                f"A fit is continued as it was made, so {option(key)} cannot be set. "
+                f"A fit is continued as it was made, so {flag_of(key)} cannot be set. "
                 "Change a rate with --scenario, or fit again."
             )
     if isinstance(settings.source, Result):
         return _as_json(settings.source._findings, "This result")
-    path = _path(settings.source)
+    path = user_path(settings.source)
     if path.is_dir():
         return _as_json(read(path), str(path))
     try:
@@ -113,14 +110,16 @@ def _saved(settings: Settings) -> str:
 
 def _fitted(source: Any, options: Mapping[str, Any], parent: Path | None) -> str:
     """A run file that names data is fitted first, into the folder in which `psoseir fit` would put it."""
-    if not _is_toml(source):
-        if source in NAMES or os.path.exists(_path(source)):  # noqa: PTH110 (pathlib's raises for a long name)
+    if not is_toml(source):
+        if source in NAMES or os.path.exists(user_path(source)):  # noqa: PTH110 (pathlib's raises for a long name)
             raise InputError(
                 f'{source} holds data. Run "psoseir fit" on it, and simulate the folder that it writes.'
             )
         raise InputError(f'No model or folder "{source}". {suggestion(str(source), built_in_models())}')
-    shared = {key: value for key, value in options.items() if key not in _OWN or key == "quiet"}
-    result, folder = run_study(Fit(), replace(gather("fit", source, shared), out=None), parent)
+    shared = {
+        key: value for key, value in options.items() if key not in (*_OWN, "scenario") or key == "quiet"
+    }
+    result, folder = run_study(Fit, replace(gather("fit", source, shared), out=None), parent)
     return _as_json(result._findings, str(folder or "The fit of this run file"))
 
 
@@ -163,7 +162,7 @@ def _keep(findings: Findings, out: str | None, parent: Path | None) -> Path | No
     digests = {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in findings.inputs.items()}
     identity = {"command": "simulate", **findings.run, **digests, "version": __version__}
     if out is not None:
-        folder = _path(out)
+        folder = user_path(out)
     elif parent is not None:
         folder = named_folder(
             parent, f"simulate-{summary['region'] or Path(summary['source']).stem}", identity

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+import psoseir
 from psoseir.data import open_source
 from psoseir.native.compiling import assembly, compile_source
 from psoseir.native.processor import SINGLE_LANES
@@ -67,6 +68,22 @@ def growth() -> Rows:
         [name, f"{1000 * a:.1f} ms", f"{1000 * b:.1f} ms", f"{b / a:.1f}"] for name, (a, b) in pairs.items()
     ]
     return [["One trial, with more", "Before", "After", "Ratio"], *rows]
+
+
+def python_calls() -> Rows:
+    """`Problem.loss` for 200 points, against the same double-precision kernel on arrays laid out for it."""
+    rows = [["`problem.loss`, 200 points", "Kernel alone", "From Python", "Ratio"]]
+    for model in ("seiqrdp", "sir"):
+        problem = psoseir.Problem("example", model=model)
+        objective = problem._problem.objective
+        points = np.random.default_rng(0).uniform(*problem.bounds.T, (200, len(problem.names)))
+        routine, values = objective.exact, np.ascontiguousarray(objective.filled(points).T)
+        call = partial(
+            routine.kernel, routine.whole, routine.numbers, values, 200, 200, 0, np.empty((2, 200))
+        )
+        alone, whole = _fastest(call, 200), _fastest(partial(problem.loss, points), 200)
+        rows.append([model, f"{1e6 * alone:.0f} µs", f"{1e6 * whole:.0f} µs", f"{whole / alone:.2f}"])
+    return rows
 
 
 def limit(benches: list[Bench]) -> Rows:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from psoseir.problem.case import Case
 from psoseir.problem.problem import Problem
-from psoseir.settings.declaration import gather
+from psoseir.settings.gathering import gather
 from psoseir.studies.fit.study import Fit
-from psoseir.workflow.members import Case, open_campaign
+from psoseir.workflow.members import open_campaign
 
 # The equations are plain Python, so that numba, JAX and odeint share them. `exp` is each one's own.
 # `rates(p, t, k, mobility)` gives what changes with time, in interval k; `slopes(y, p, rates, n)` the rest.
@@ -87,10 +88,11 @@ class Bench:
 
 
 def problem_of(source: Any, **settings: Any) -> Problem:
-    case = open_campaign(Fit().resolve(gather("fit", source, settings))).members[0].case
+    gathered = gather("fit", source, settings)
+    case = open_campaign(gathered).members[0].case
     if not isinstance(case, Case):
         raise case
-    return Fit().plan(case).problem
+    return Fit(gathered).plan(case).problem
 
 
 ITALY = {"region": "Italy", "population": 60_359_546, "end": "2020-04-15", "mobility": "google"}

@@ -26,7 +26,7 @@ def jhu_totals(folder, series):
 
 
 def test_every_data_set_can_be_inspected(real_data):
-    paths = [*real_data.rglob("*.csv"), *real_data.rglob("*.txt")]
+    paths = [*real_data.glob("*.csv"), *real_data.glob("as-published/**/*.csv"), *real_data.glob("other/*")]
     # One JHU file brings the two beside it.
     paths = [path for path in paths if not any(word in path.name for word in ("_deaths_", "_recovered_"))]
     assert len(paths) >= 11

@@ -7,8 +7,7 @@ from scipy.integrate import solve_ivp
 
 import psoseir
 from psoseir.errors import InputError
-from psoseir.inference.design import design
-from psoseir.settings.declaration import gather
+from psoseir.settings.gathering import gather
 from psoseir.studies.fit.study import Fit
 from psoseir.workflow.members import open_campaign
 
@@ -32,13 +31,15 @@ FALLING = outbreak(lambda t: 0.4 * np.exp(-0.06 * max(t - 20, 0)))
 
 
 def designed(data=FALLING, **options):
-    settings = Fit().resolve(gather("fit", data, {"population": N, "model": "fseird"} | options))
-    return design(open_campaign(settings).members[0].case)
+    settings = gather("fit", data, {"population": N, "model": "fseird"} | options)
+    if isinstance(case := open_campaign(settings).members[0].case, Exception):
+        raise case
+    return Fit(settings).plan(case)
 
 
 def test_phase_one_finds_the_early_rates_holds_beta_and_starts_the_rest_there():
     plan = designed(knots=[20, 40])
-    assert plan.phase_one["parameters"] == pytest.approx({"beta": 0.4, "alpha": 0.3, "f": 0.2}, rel=1e-3)
+    assert plan.phase_one.parameters == pytest.approx({"beta": 0.4, "alpha": 0.3, "f": 0.2}, rel=1e-3)
     parameters = {each.name: each for each in plan.problem.parameters}
     assert not parameters["beta"].fitted
     assert parameters["beta_rho_0"].fitted

@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from psoseir.inference.design import design
-from psoseir.inference.intervals import regular
-from psoseir.settings.declaration import gather
+from psoseir.problem.knots import regular
+from psoseir.settings.gathering import gather
 from psoseir.studies.fit.study import Fit
 from psoseir.workflow.members import open_campaign
 
@@ -36,7 +35,8 @@ def outbreak(shares, length, noise):
 
 def designed(data, **options):
     given = {"population": N, "model": "fseird", "parameters": {"beta": 0.15}} | options
-    return design(open_campaign(Fit().resolve(gather("fit", data, given))).members[0].case)
+    settings = gather("fit", data, given)
+    return Fit(settings).plan(open_campaign(settings).members[0].case)
 
 
 @settings(derandomize=True, database=None)

@@ -10,8 +10,7 @@ from psoseir.problem.loss import loss_named
 from psoseir.problem.problem import build_problem
 from psoseir.problem.sines import prefit
 from psoseir.problem.window import open_window
-from psoseir.settings.declaration import gather
-from psoseir.studies.fit.study import Fit
+from psoseir.settings.gathering import gather
 from psoseir.workflow.members import open_campaign
 
 NAMES = [f"cure_{letter}" for letter in "abcdef"]
@@ -28,7 +27,7 @@ def prefitted(truth, days=60, parameters=None, **law):
     data = pd.DataFrame({"day": t.round(), "active": active, "recovered": recovered, "deaths": t})[::20]
     cure = {"law": "sines", "prefit": ["recovered", "active"]} | law
     options = {"population": 1e7, "start": 0, "laws": {"cure": cure}, "parameters": parameters}
-    case = open_campaign(Fit().resolve(gather("fit", data.reset_index(drop=True), options))).members[0].case
+    case = open_campaign(gather("fit", data.reset_index(drop=True), options)).members[0].case
     problem = build_problem(case.model, open_window(case, case.model), loss_named("nrmse"))
     return {each.name: each for each in prefit(problem, "cure").parameters}
 

@@ -3,9 +3,9 @@ from importlib import resources
 import pandas as pd
 import pytest
 
-from psoseir.api import perform
 from psoseir.findings import FORMAT, Findings
 from psoseir.findings.names import folder_names
+from psoseir.workflow.verbs import perform
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from psoseir import InputError
-from psoseir.settings.declaration import gather
+from psoseir.settings.gathering import gather
 
 
 @pytest.fixture

@@ -28,7 +28,8 @@ def test_standings_sum_up_the_runs(folder):
     assert len(table) == 10
     assert (table["trials"] == np.where(table.index == "least-squares", 1, 3)).all()
     assert runs["evaluations"].between(1, 3000).all()
-    assert (runs["seconds"] >= 0).all()
+    assert (runs["seconds"] > 0).all()
+    assert runs["seconds"].nunique() > 1  # each run is timed by itself
     assert result.nrmse == pytest.approx(runs["nrmse"].min())
     for method, own in runs.groupby("method"):
         expected = own["nrmse"].min(), own["nrmse"].median(), (own["nrmse"] <= 1.01 * result.nrmse).mean()

@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 
 import psoseir
 from psoseir.model.reading import load_model
-from psoseir.settings.declaration import gather
+from psoseir.settings.gathering import gather
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

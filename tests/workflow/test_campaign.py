@@ -8,7 +8,7 @@ import pytest
 import psoseir
 from psoseir.cli import main
 from psoseir.model.library import built_in_models
-from psoseir.settings.declaration import gather
+from psoseir.settings.gathering import gather
 from psoseir.studies.fit.study import Fit
 from psoseir.workflow.members import open_campaign
 

@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,8 @@ from psoseir.workflow.scheduler import Scheduler
 
 class Counting:
     """A case is a name, a number of parts and the step that fails. Each part takes `seconds` on the clock."""
+
+    verb = "count"
 
     def __init__(self, clock, seconds=0.01, compiled=True):
         self.clock, self.seconds, self.compiled = clock, seconds, lambda plan: compiled
@@ -75,8 +78,14 @@ def clock(monkeypatch):
     return clock
 
 
+def member(case):
+    return SimpleNamespace(case=case, completed=lambda verb, findings: findings)
+
+
 def outcomes(study, cases, workers, checkpoint=None):
-    scheduler = Scheduler(study, {case[0]: case for case in cases}, checkpoint or Checkpoint(), workers)
+    scheduler = Scheduler(
+        study, {case[0]: member(case) for case in cases}, checkpoint or Checkpoint(), workers
+    )
     return [(name, outcome) for name, outcome in scheduler.run() if outcome is not None]
 
 
@@ -125,7 +134,7 @@ def test_a_thousand_workers_get_few_enough_tasks_for_one_process_to_hand_out(clo
 def test_few_members_are_in_hand_at_once(clock):
     study = Counting(clock)
     scheduler = Scheduler(
-        study, {str(each): (each, 5, None) for each in range(200)}, Checkpoint(), Workers(2)
+        study, {str(each): member((each, 5, None)) for each in range(200)}, Checkpoint(), Workers(2)
     )
     ended = 0
     for _, outcome in scheduler.run():
@@ -135,7 +144,7 @@ def test_few_members_are_in_hand_at_once(clock):
 
 
 def test_finished_parts_are_kept_within_half_a_second_and_the_share_follows_the_time(clock):
-    scheduler = Scheduler(Counting(clock), {"": ("", 20_000, None)}, Checkpoint(), Workers(1))
+    scheduler = Scheduler(Counting(clock), {"": member(("", 20_000, None))}, Checkpoint(), Workers(1))
     times, shares = zip(*((clock.now, scheduler.share) for _ in scheduler.run()), strict=True)
     assert np.diff(times).max() < 0.5
     assert shares == pytest.approx(np.array(times) / times[-1], abs=0.02)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from psoseir.findings import Findings
+from psoseir.findings.forecast import ForecastSummary
 from psoseir.report.axes import day_axis, positions
 from psoseir.report.backtest.text import target_title
 from psoseir.report.document import Chart
@@ -21,13 +22,13 @@ _MARKERS = "os^Dv<"
 
 def charts(findings: Findings) -> list[Chart]:
     found = []
-    if "members" not in findings.summary:
+    if not ForecastSummary.of(findings).members:
         caption = (
             "Forecasts from some of the dates, over what was then reported. "
             "A band may leave the panel at the top. forecast.csv has every date."
         )
         found.append(Chart("backtest", "Past forecasts", caption, partial(_past_forecasts, findings)))
-    if findings.summary["scores"]:
+    if ForecastSummary.of(findings).scores:
         caption = "The share of outcomes inside each interval. Below the diagonal, it was too narrow."
         found.append(Chart("calibration", "Calibration", caption, partial(_calibration, findings)))
     return found
@@ -35,12 +36,12 @@ def charts(findings: Findings) -> list[Chart]:
 
 def _past_forecasts(findings: Findings) -> Figure:
     summary, fans, observed = (
-        findings.summary,
+        ForecastSummary.of(findings),
         by_level(findings.tables["forecast"]),
         findings.tables["observed"],
     )
-    targets, origins = summary["targets"][:MOST_PANELS], positions(fans["reference_date"])
-    gap = max(7 * summary["weeks"], math.ceil(np.ptp(origins) / _MOST_FANS))
+    targets, origins = summary.targets[:MOST_PANELS], positions(fans["reference_date"])
+    gap = max(7 * summary.weeks, math.ceil(np.ptp(origins) / _MOST_FANS))
     shown = [origins[0]]
     for origin in np.unique(origins):
         if origin >= shown[-1] + gap:
@@ -61,10 +62,10 @@ def _past_forecasts(findings: Findings) -> Figure:
 
 
 def _calibration(findings: Findings) -> Figure:
-    panels = Panels(subject(findings.summary), panel_height=2.8)
+    panels = Panels(subject(ForecastSummary.of(findings)), panel_height=2.8)
     axes = panels.panel(x="Interval, %", y="Outcomes inside it, %")
     axes.plot([0, 100], [0, 100], **GUIDE, label="As claimed")
-    for row, colour, marker in zip(findings.summary["scores"], COLOURS, _MARKERS, strict=False):
+    for row, colour, marker in zip(ForecastSummary.of(findings).scores, COLOURS, _MARKERS, strict=False):
         held = {
             int(key.removeprefix("coverage_")): 100 * row[key] for key in row if key.startswith("coverage_")
         }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from psoseir.errors import listing
 from psoseir.findings import Findings
+from psoseir.findings.forecast import ForecastSummary
 from psoseir.report.campaign.text import failures, member_labels
 from psoseir.report.document import Document, Table
 from psoseir.report.wording import MISSING, day, plural, series_title, subject
@@ -19,11 +20,11 @@ _HEADER = ("Forecasts", "Relative WIS", "On logs", "50% held", "95% held", "Bias
 
 
 def document(findings: Findings) -> Document:
-    summary, forecast = findings.summary, findings.tables["forecast"]
+    summary, forecast = ForecastSummary.of(findings), findings.tables["forecast"]
     dates = forecast["reference_date"]
     span = f"{plural(dates.nunique(), 'date')}, {day(dates.min())} to {day(dates.max())}"
-    tables = [scores_table("Scores", summary["scores"], note=SCORES_NOTE)]
-    if "members" in summary:
+    tables = [scores_table("Scores", summary.scores, note=SCORES_NOTE)]
+    if summary.members:
         tables += member_tables(findings)
     else:
         tables.append(
@@ -32,17 +33,19 @@ def document(findings: Findings) -> Document:
     return Document(
         title=f"{subject(summary)}: backtest",
         subtitle=f"Forecasts from {span}, {scope(summary)}.",
-        statements=[*verdicts(summary["scores"]), *unfinished(summary)],
+        statements=[*verdicts(summary.scores), *unfinished(summary)],
         tables=tables,
     )
 
 
-def scope(summary: Mapping[str, Any]) -> str:
-    members = summary.get("members", ())
-    models = [member["model"] or "ensemble" for member in members] or [summary["model"]["name"]]
+def scope(summary: ForecastSummary) -> str:
+    members = summary.members or ()
+    models = [member.model or "ensemble" for member in members] or [
+        summary.model.name if summary.model else ""
+    ]
     names = listing(dict.fromkeys("the default ensemble" if name == "ensemble" else name for name in models))
-    regions = len({member["region"] for member in members})
-    return f"up to {plural(summary['weeks'], 'week')} ahead, with {names}" + (
+    regions = len({member.region for member in members})
+    return f"up to {plural(summary.weeks, 'week')} ahead, with {names}" + (
         f", in {regions:,} regions" if regions > 1 else ""
     )
 
@@ -85,14 +88,14 @@ def verdicts(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     return statements
 
 
-def unfinished(summary: Mapping[str, Any]) -> list[str]:
-    failed = sum(bool(member["failure"]) for member in summary.get("members", ()))
-    return [f"{failed:,} of the {len(summary['members']):,} cases have no result."] if failed else []
+def unfinished(summary: ForecastSummary) -> list[str]:
+    failed = sum(bool(member.failure) for member in summary.members or ())
+    return [f"{failed:,} of the {len(summary.members or ()):,} cases have no result."] if failed else []
 
 
 def member_tables(findings: Findings) -> list[Table]:
     """Each member's relative WIS, with a link to its own report; and the members that have none."""
-    overview, targets = findings.tables["overview"], findings.summary["targets"]
+    overview, targets = findings.tables["overview"], ForecastSummary.of(findings).targets
     finished = overview.assign(label=member_labels(overview))[overview["failure"].isna()]
     rows = [
         [
@@ -110,7 +113,7 @@ def member_tables(findings: Findings) -> list[Table]:
         note="Each row has its own subfolder, with its figures, warnings and report.",
         folders=list(finished["folder"]),
     )
-    return [table, failures(findings.summary["members"])]
+    return [table, failures(ForecastSummary.of(findings).members or ())]
 
 
 def _ratio(value: float | None) -> str:

@@ -1,12 +1,13 @@
 """What a report says about a study of several regions or models."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from psoseir.errors import listing
 from psoseir.findings import Findings
+from psoseir.findings.records import MemberEntry, Summary
 from psoseir.report.document import Document, Table
 from psoseir.report.wording import MISSING, cell, count, day, number, percent, plural, subject
 
@@ -25,13 +26,13 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
 
 
 def document(findings: Findings) -> Document:
-    summary, overview = findings.summary, findings.tables["overview"]
-    members = summary["members"]
-    regions, models = ({member[key] for member in members} for key in ("region", "model"))
+    summary, overview = Summary.of(findings), findings.tables["overview"]
+    members = summary.members or []
+    regions, models = {each.region for each in members}, {each.model for each in members}
     finished = overview[overview["failure"].isna()]
     labels = member_labels(overview)
     failed = [label for label, failure in zip(labels, overview["failure"].notna(), strict=True) if failure]
-    noun = "comparison" if summary["study"] == "compare" else "fit"
+    noun = "comparison" if summary.study == "compare" else "fit"
     statements = [f"{len(finished):,} of {plural(len(overview), noun)} finished."]
     if failed:
         statements.append(f"No result for {listing(failed)}.")
@@ -53,10 +54,10 @@ def member_labels(overview: pd.DataFrame) -> list[str]:
     ]
 
 
-def failures(members: Sequence[Mapping[str, Any]]) -> Table:
+def failures(members: Sequence[MemberEntry]) -> Table:
     """Why members have no result. Without rows a table is not shown."""
-    labels = member_labels(pd.DataFrame(members, columns=["region", "model"]))
-    rows = [[label, each["failure"]] for label, each in zip(labels, members, strict=True) if each["failure"]]
+    labels = member_labels(pd.DataFrame(map(vars, members), columns=["region", "model"]))
+    rows = [[label, each.failure] for label, each in zip(labels, members, strict=True) if each.failure]
     return Table("Without a result", [], rows, "<<")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from psoseir.findings import Findings
+from psoseir.findings.fit import CompareSummary
 from psoseir.report.axes import day_axis, log_axis, positions
 from psoseir.report.compare.text import main_series, success_meaning
 from psoseir.report.document import Chart
@@ -18,7 +19,7 @@ def charts(findings: Findings) -> list[Chart]:
         Chart(
             "compare",
             "Loss and time of each run",
-            f"A run left of the dashed line is a success: {success_meaning(findings.summary)}. "
+            f"A run left of the dashed line is a success: {success_meaning(CompareSummary.of(findings))}. "
             "Runs beyond either end of the scale are drawn at that end.",
             partial(_runs, findings),
         ),
@@ -33,18 +34,18 @@ def charts(findings: Findings) -> list[Chart]:
 
 
 def _runs(findings: Findings) -> Figure:
-    summary, runs = findings.summary, findings.tables["trials"]
+    summary, runs = CompareSummary.of(findings), findings.tables["trials"]
     methods = list(findings.tables["compare"]["method"])
-    lowest, label = summary["loss"]["value"], summary["loss"]["label"]
-    margin = summary["success"]["threshold"] - lowest
-    relative = summary["success"]["tolerance"] and lowest > 0
+    lowest, label = summary.loss.value, summary.loss.label
+    margin = summary.success.threshold - lowest
+    relative = summary.success.tolerance and lowest > 0
     unit = lowest / 100 if relative else 1
     low, high = margin / unit / 100, margin / unit * 1e4
     excess = np.clip((runs["loss"].to_numpy() - lowest) / unit, low, high)
     seconds = np.maximum(runs["seconds"].to_numpy(), 1e-4)
     rows = runs["method"].map(methods.index).to_numpy(dtype=float)
     spread = np.where(runs.groupby("method")["trial"].transform("size") > 1, 0.5, 0)
-    heights = rows + spread * ((runs["trial"].to_numpy() + 0.5) / summary["trials"] - 0.5)
+    heights = rows + spread * ((runs["trial"].to_numpy() + 0.5) / summary.trials - 0.5)
     panels = Panels(subject(summary), columns=2, panel_height=0.24 * len(methods))
     above = f"{label[:1].upper()}{label[1:]} above the lowest (%)" if relative else "Loss above the lowest"
     losses, times = panels.panel(x=above), panels.panel(x="Seconds of CPU")
@@ -62,7 +63,7 @@ def _runs(findings: Findings) -> Figure:
 
 
 def _forecasts(findings: Findings) -> Figure:
-    summary, curves = findings.summary, findings.tables["curves"]
+    summary, curves = CompareSummary.of(findings), findings.tables["curves"]
     name = main_series(summary)
     curves = curves[curves["series"] == name].replace([np.inf, -np.inf], np.nan)
     leader = findings.tables["compare"].set_index("method")["loss"].idxmin()
@@ -78,6 +79,6 @@ def _forecasts(findings: Findings) -> Figure:
         axes.plot(x, curve["observed"], **OBSERVED, markersize=1.6, label="Reported")
         axes.plot(x, curve["best"], **BEST, label="Best run")
         axes.fill_between(x, curve["low"], curve["high"], **BAND, label="Range of the runs")
-        if summary["horizon"]:
-            axes.axvline(float(positions([summary["end"]])[0]), **GUIDE, label="End of data")
+        if summary.horizon:
+            axes.axvline(float(positions([summary.end])[0]), **GUIDE, label="End of data")
     return panels.finish()

@@ -4,10 +4,10 @@ import pandas as pd
 
 from psoseir.errors import listing
 from psoseir.findings import Findings
+from psoseir.findings.fit import CompareSummary
 from psoseir.report.document import Document, Table
 from psoseir.report.wording import (
     MISSING,
-    Summary,
     count,
     day,
     loss_text,
@@ -33,7 +33,7 @@ _MEANINGS = {
 
 
 def document(findings: Findings) -> Document:
-    summary, table = findings.summary, findings.tables["compare"].set_index("method")
+    summary, table = CompareSummary.of(findings), findings.tables["compare"].set_index("method")
     statements = [
         _leaders(summary, table),
         _one_guess(summary, table),
@@ -42,10 +42,10 @@ def document(findings: Findings) -> Document:
         _outlook(findings),
     ]
     return Document(
-        title=f"{subject(summary)}: optimisers compared on {summary['model']['name']}",
-        subtitle=f"{plural(len(summary['parameters']), 'parameter')}, fitted from {day(summary['start'])} to "
-        f"{day(summary['end'])}. Each method has {plural(summary['trials'], 'run')} with a budget of "
-        f"{summary['budget']:,} evaluations.",
+        title=f"{subject(summary)}: optimisers compared on {summary.model.name}",
+        subtitle=f"{plural(len(summary.parameters), 'parameter')}, fitted from {day(summary.start)} to "
+        f"{day(summary.end)}. Each method has {plural(summary.trials, 'run')} with a budget of "
+        f"{summary.budget:,} evaluations.",
         statements=[statement for statement in statements if statement],
         tables=[
             _standings(findings, table),
@@ -54,25 +54,25 @@ def document(findings: Findings) -> Document:
     )
 
 
-def success_meaning(summary: Summary) -> str:
-    if summary["success"]["confidence"]:
-        return f"within the {percent(summary['success']['confidence'])} likelihood threshold of the best"
-    return f"within {percent(summary['success']['tolerance'])} of the lowest {summary['loss']['label']}"
+def success_meaning(summary: CompareSummary) -> str:
+    if summary.success.confidence:
+        return f"within the {percent(summary.success.confidence)} likelihood threshold of the best"
+    return f"within {percent(summary.success.tolerance)} of the lowest {summary.loss.label}"
 
 
-def main_series(summary: Summary) -> str:
-    return series_order(summary["roles"]["observed"])[0]
+def main_series(summary: CompareSummary) -> str:
+    return series_order(summary.roles.observed)[0]
 
 
 def _last_day(findings: Findings) -> pd.DataFrame:
     """By method: where the main series ends."""
     curves = findings.tables["curves"]
-    curves = curves[curves["series"] == main_series(findings.summary)]
+    curves = curves[curves["series"] == main_series(CompareSummary.of(findings))]
     return curves[curves["date"] == curves["date"].max()].set_index("method")
 
 
 def _standings(findings: Findings, table: pd.DataFrame) -> Table:
-    summary, ends = findings.summary, _last_day(findings)
+    summary, ends = CompareSummary.of(findings), _last_day(findings)
     rows = [
         [
             str(row.Index),
@@ -89,7 +89,7 @@ def _standings(findings: Findings, table: pd.DataFrame) -> Table:
     ]
     header = ["Method", "Best", "Median", "Successes", "Evaluations", "Seconds", "Ends at"]
     note = (
-        f"Best and median are the {summary['loss']['label']} of the runs. A success is a run "
+        f"Best and median are the {summary.loss.label} of the runs. A success is a run "
         f"{success_meaning(summary)}. Evaluations and seconds of CPU are the mean of a run, without "
         f"compiling. Ends at is the runs' range of {series_label(main_series(summary))} on "
         f"{day(ends['date'].iloc[0])}."
@@ -97,18 +97,18 @@ def _standings(findings: Findings, table: pd.DataFrame) -> Table:
     return Table("Optimisers", header, rows, "<>>>>>>", note)
 
 
-def _leaders(summary: Summary, table: pd.DataFrame) -> str:
+def _leaders(summary: CompareSummary, table: pd.DataFrame) -> str:
     share = table["success"].max()
     leaders = table[table["success"] == share]
     often = "every run" if share == 1 else f"{percent(share)} of runs"
     quickest = f" The quickest of them is {leaders['seconds'].idxmin()}." if len(leaders) > 1 else ""
     return (
-        f"The lowest {summary['loss']['label']} found is {loss_text(summary, summary['loss']['value'])}. "
+        f"The lowest {summary.loss.label} found is {loss_text(summary, summary.loss.value)}. "
         f"Most reliable, with success in {often}: {listing(leaders.index, len(table))}.{quickest}"
     )
 
 
-def _one_guess(summary: Summary, table: pd.DataFrame) -> str:
+def _one_guess(summary: CompareSummary, table: pd.DataFrame) -> str:
     rival, swarm = table.loc[_ONE_GUESS], table.loc[_SWARM]
     if loss_text(summary, rival["loss"]) == MISSING:
         return "Least squares from one guess found no fit."
@@ -124,7 +124,7 @@ def _one_guess(summary: Summary, table: pd.DataFrame) -> str:
     return f"Least squares from one guess is not enough here: it stops at {loss}{ahead}."
 
 
-def _many_starts(summary: Summary, table: pd.DataFrame) -> str:
+def _many_starts(summary: CompareSummary, table: pd.DataFrame) -> str:
     rival, swarm = table.loc[_MANY_STARTS], table.loc[_SWARM]
     medians = [loss_text(summary, each["median_loss"]) for each in (rival, swarm)]
     lead = rival["success"] - swarm["success"]
@@ -137,19 +137,20 @@ def _many_starts(summary: Summary, table: pd.DataFrame) -> str:
     )
 
 
-def _beyond_budget(summary: Summary, table: pd.DataFrame) -> str:
-    excess = table["evaluations"] / summary["budget"] - 1
+def _beyond_budget(summary: CompareSummary, table: pd.DataFrame) -> str:
+    excess = table["evaluations"] / summary.budget - 1
     over = [f"{method} by {share:.0%}" for method, share in excess[excess > 0.01].items()]
     return f"The comparison favours those that overran the budget: {listing(over)}." if over else ""
 
 
 def _outlook(findings: Findings) -> str:
-    if not findings.summary["horizon"]:
+    summary = CompareSummary.of(findings)
+    if not summary.horizon:
         return ""
     ends = _last_day(findings)
     return (
         f"On {day(ends['date'].iloc[0])}, the methods' best runs give "
         f"{span(count(ends['best'].min()), count(ends['best'].max()))} "
-        f"{series_label(main_series(findings.summary))}. These ranges show where searches stopped: "
+        f"{series_label(main_series(summary))}. These ranges show where searches stopped: "
         "psoseir fit shows what else fits as well, and psoseir forecast gives prediction intervals."
     )

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from psoseir.findings import Findings
+from psoseir.findings.fit import FitSummary
 from psoseir.report.axes import day_axis, log_axis, number_axis, positions
 from psoseir.report.document import Chart
 from psoseir.report.figure import BAND, BEST, BLUE, GREY, GUIDE, INK, OBSERVED, PALE_GREY, RIVAL, Panels
@@ -20,7 +21,7 @@ _MOST_RATES = 12
 
 
 def charts(findings: Findings) -> list[Chart]:
-    summary = findings.summary
+    summary = FitSummary.of(findings)
     band = f"The band spans {band_meaning(summary)}. It is not a prediction interval."
     cut = " A band or a rival curve that runs far above the best fit is cut off; curves.csv has all of it."
     ahead = "Past the end of the data, the curves show what the model does if nothing else changes. "
@@ -28,11 +29,11 @@ def charts(findings: Findings) -> list[Chart]:
         Chart(
             "fit",
             "Data and fit",
-            (ahead if summary["horizon"] else "") + band + cut,
+            (ahead if summary.horizon else "") + band + cut,
             partial(_fit, findings),
         )
     ]
-    rates = list(dict.fromkeys([*summary["roles"]["derived"], *summary["roles"]["rates"]]))
+    rates = list(dict.fromkeys([*summary.roles.derived, *summary.roles.rates]))
     rates.sort(key=lambda name: name != "Rt")
     if rates:
         rest = f" The first {_MOST_RATES} are shown; curves.csv has all." if len(rates) > _MOST_RATES else ""
@@ -48,15 +49,15 @@ def charts(findings: Findings) -> list[Chart]:
     found += parameter_charts(findings)
     if len(findings.tables.get("convergence", ())):
         caption = "The lowest loss that each trial had found by each iteration, before any refining."
-        if (shown := findings.tables["convergence"]["trial"].nunique()) < summary["swarm"]["trials"]:
+        if (shown := findings.tables["convergence"]["trial"].nunique()) < summary.swarm.trials:
             caption += f" The first {shown} trials are shown."
         found.append(Chart("convergence", "Convergence", caption, partial(_convergence, findings)))
     return found
 
 
 def _fit(findings: Findings) -> Figure:
-    summary, curves = findings.summary, findings.tables["curves"]
-    names = series_order(summary["roles"]["observed"])
+    summary, curves = FitSummary.of(findings), findings.tables["curves"]
+    names = series_order(summary.roles.observed)
     columns = _columns(findings, len(names))
     height = 2.8 if len(names) == 1 else 2.1 if len(names) == columns else 1.5
     panels = Panels(subject(summary), columns=columns, panel_height=height)
@@ -93,9 +94,9 @@ def _rates(findings: Findings, names: list[str]) -> Figure:
     curves = findings.tables["curves"]
     columns = _columns(findings, len(names))
     height = 2.2 if len(names) == 1 else 1.4 if columns > 1 else 1.0
-    unit = " (rates are per day)" if findings.summary["roles"]["rates"] else ""
-    panels = Panels(subject(findings.summary) + unit, columns=columns, panel_height=height)
-    end = positions([findings.summary["end"]])[0]
+    unit = " (rates are per day)" if FitSummary.of(findings).roles.rates else ""
+    panels = Panels(subject(FitSummary.of(findings)) + unit, columns=columns, panel_height=height)
+    end = positions([FitSummary.of(findings).end])[0]
     for name in names:
         curve = curves[curves["series"] == name]
         axes = panels.panel(name)
@@ -128,29 +129,33 @@ def _columns(findings: Findings, panels: int) -> int:
 
 
 def _draw_curve(axes: Axes, curve: pd.DataFrame, findings: Findings, columns: int) -> None:
-    summary, x = findings.summary, positions(curve["date"])
+    summary, x = FitSummary.of(findings), positions(curve["date"])
     day_axis(axes, curve["date"], ticks={1: 9, 2: 6}.get(columns, 4))
     axes.set_autoscaley_on(False)
     axes.plot(x, _finite(curve["best"]), **BEST, label="Best fit")
     axes.plot(x, _finite(curve["least_squares"]), **RIVAL, label="Least squares")
     axes.fill_between(x, _finite(curve["low"]), _finite(curve["high"]), **BAND, label=_band_label(findings))
-    if summary["horizon"]:
-        axes.axvline(float(positions([summary["end"]])[0]), **GUIDE, label="End of data")
+    if summary.horizon:
+        axes.axvline(float(positions([summary.end])[0]), **GUIDE, label="End of data")
 
 
 def _band_label(findings: Findings) -> str:
-    region = findings.summary["near_best"]
+    region = FitSummary.of(findings).near_best
     if not region:
         return "Range of the probable trials"
-    if region["confidence"]:
-        return f"Fits within the {percent(region['confidence'])} likelihood threshold"
-    return f"Fits within {percent(region['tolerance'])} of the lowest {findings.summary['loss']['label']}"
+    if region.confidence:
+        return f"Fits within the {percent(region.confidence)} likelihood threshold"
+    return f"Fits within {percent(region.tolerance)} of the lowest {FitSummary.of(findings).loss.label}"
 
 
 def _convergence(findings: Findings) -> Figure:
-    summary, table, trials = findings.summary, findings.tables["convergence"], findings.tables["trials"]
+    summary, table, trials = (
+        FitSummary.of(findings),
+        findings.tables["convergence"],
+        findings.tables["trials"],
+    )
     panels = Panels(subject(summary), panel_height=2.2)
-    label = summary["loss"]["label"]
+    label = summary.loss.label
     axes = panels.panel(x="Iteration", y=label[:1].upper() + label[1:])
     number_axis(axes.xaxis, 8, whole=True)
     losses = _finite(table["loss"])
@@ -161,10 +166,10 @@ def _convergence(findings: Findings) -> Figure:
                 table["iteration"].to_numpy()[chosen], losses[chosen], table["trial"].to_numpy()[chosen]
             )
             axes.plot(*lines, color=colour, linewidth=0.7, label=name)
-    levels = [summary["loss"]["value"]]
-    if summary["refined"]:
+    levels = [summary.loss.value]
+    if summary.refined:
         axes.axhline(levels[0], color=INK, linewidth=0.8, zorder=5, label="Best fit, refined")
-    if math.isfinite(rival := summary["least_squares"]["loss"] or math.nan):
+    if math.isfinite(rival := summary.least_squares.loss or math.nan):
         axes.axhline(rival, **RIVAL, label="Least squares")
         levels.append(rival)
     axes.set_xmargin(0)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from psoseir.findings import Findings
+from psoseir.findings.fit import FitSummary
 from psoseir.report.axes import log_axis, number_axis
 from psoseir.report.document import Chart
 from psoseir.report.figure import BAND, BEST, BLUE, GUIDE, INK, PALE_BLUE, RIVAL, Panels
@@ -33,10 +34,10 @@ _LOG_AXES = " On a logarithmic axis, values below its range are drawn at its lef
 
 
 def parameter_charts(findings: Findings) -> list[Chart]:
-    summary = findings.summary
-    names = list(summary["parameters"])
+    summary = FitSummary.of(findings)
+    names = list(summary.parameters)
     panels = families(names) if len(names) > _MOST_PANELS else {name: [name] for name in names}
-    if summary["near_best"]:
+    if summary.near_best:
         caption = (
             f"How the points sampled are spread over {band_meaning(summary)}. "
             "This shows which values fit, and is not a posterior distribution: it leans towards the best fit."
@@ -77,7 +78,7 @@ def _columns(names: Collection[str]) -> int:
 def _densities(findings: Findings, shown: dict[str, list[str]]) -> Figure:
     columns = _columns(shown)
     panels = Panels(
-        subject(findings.summary), columns=columns, panel_height={3: 1.25, 4: 1.05}.get(columns, 1.6)
+        subject(FitSummary.of(findings)), columns=columns, panel_height={3: 1.25, 4: 1.05}.get(columns, 1.6)
     )
     for index, (family, names) in enumerate(shown.items()):
         if len(names) == 1:
@@ -89,11 +90,11 @@ def _densities(findings: Findings, shown: dict[str, list[str]]) -> Figure:
 
 
 def _density(axes: Axes, findings: Findings, name: str) -> None:
-    summary, trials = findings.summary, findings.tables["trials"]
+    summary, trials = FitSummary.of(findings), findings.tables["trials"]
     near_best = findings.tables.get("near_best")
     sample = (trials if near_best is None else near_best)[name].to_numpy()
     probable = trials[name].to_numpy()[trials["probable"].to_numpy(dtype=bool)]
-    best = summary["parameters"][name]
+    best = summary.parameters[name]
     low, high, logarithmic = _value_axis(axes, np.concatenate([sample, probable]), best)
     edges = np.geomspace(low, high, _BINS + 1) if logarithmic else np.linspace(low, high, _BINS + 1)
     counts = np.histogram(np.clip(sample, low, high), edges)[0]
@@ -107,7 +108,7 @@ def _density(axes: Axes, findings: Findings, name: str) -> None:
         label="All trials" if near_best is None else "Near-best region",
     )
     axes.plot([best] * 2, [0, 1.05], **BEST, label="Best fit")
-    rival = summary["least_squares"]["parameters"].get(name)
+    rival = summary.least_squares.parameters.get(name)
     if rival is not None and low <= rival <= high:
         axes.plot([rival] * 2, [0, 1.05], **RIVAL, label="Least squares, where in range")
     marks = np.full(len(probable), -0.08)
@@ -115,14 +116,14 @@ def _density(axes: Axes, findings: Findings, name: str) -> None:
 
 
 def _pieces(axes: Axes, findings: Findings, names: list[str]) -> None:
-    summary, trials = findings.summary, findings.tables["trials"]
+    summary, trials = FitSummary.of(findings), findings.tables["trials"]
     near_best = findings.tables.get("near_best")
     sample = (trials if near_best is None else near_best)[names]
     x = np.array([int(tail) if (tail := name.rpartition("_")[2]).isdecimal() else -1 for name in names])
     low, high = np.array(sample.min()), np.array(sample.max())
     for index, name in enumerate(names):
-        if found := summary["identifiability"].get(name):
-            low[index], high[index] = np.fmin(low[index], found["low"]), np.fmax(high[index], found["high"])
+        if found := summary.identifiability.get(name):
+            low[index], high[index] = np.fmin(low[index], found.low), np.fmax(high[index], found.high)
     label = "All trials" if near_best is None else "Near-best region"
     sides = np.column_stack([x - 0.4, x + 0.4, x + np.nan]).ravel()
     axes.fill_between(sides, np.repeat(low, 3), np.repeat(high, 3), color=PALE_BLUE, lw=0, label=label)
@@ -133,7 +134,7 @@ def _pieces(axes: Axes, findings: Findings, names: list[str]) -> None:
     )
     axes.plot(
         sides,
-        np.repeat([summary["parameters"][name] for name in names], 3),
+        np.repeat([summary.parameters[name] for name in names], 3),
         **BEST,
         solid_capstyle="butt",
         label="Best fit",
@@ -142,22 +143,23 @@ def _pieces(axes: Axes, findings: Findings, names: list[str]) -> None:
 
 
 def _profiles(findings: Findings, names: list[str]) -> Figure:
-    summary, table = findings.summary, findings.tables["profiles"]
+    summary, table = FitSummary.of(findings), findings.tables["profiles"]
+    assert summary.near_best
     lowest, threshold, label = (
-        summary["loss"]["value"],
-        summary["near_best"]["threshold"],
-        summary["loss"]["label"],
+        summary.loss.value,
+        summary.near_best.threshold,
+        summary.loss.label,
     )
     # A likelihood's own value means nothing, and takes many digits to write.
-    origin = lowest if summary["near_best"]["confidence"] else 0
-    label = "Rise in loss" if summary["near_best"]["confidence"] else label
+    origin = lowest if summary.near_best.confidence else 0
+    label = "Rise in loss" if summary.near_best.confidence else label
     rise = threshold - lowest or 1e-12
     columns = _columns(names)
     panels = Panels(subject(summary), columns=columns, panel_height=1.15 if columns > 2 else 1.6)
     for index, name in enumerate(names):
         profile = table[table["parameter"] == name].sort_values("value")
         values, losses = profile["value"].to_numpy(), profile["loss"].to_numpy()
-        verdict = summary["identifiability"].get(name, {}).get("verdict", "")
+        verdict = summary.identifiability[name].verdict if name in summary.identifiability else ""
         axes = panels.panel(name, y=label if index % columns == 0 else "")
         axes.text(0.5, 1, verdict, transform=axes.transAxes, **_VERDICT)
         axes.set_ylim(lowest - origin - 0.15 * rise, lowest - origin + 2.2 * rise)
@@ -166,13 +168,13 @@ def _profiles(findings: Findings, names: list[str]) -> Figure:
         # Out to the first point on each side that is off the top of the panel.
         visible = np.flatnonzero(losses <= lowest + 2.2 * rise)
         span = values[max(visible[0] - 1, 0) : visible[-1] + 2] if len(visible) else values
-        best = summary["parameters"][name]
+        best = summary.parameters[name]
         low, _, _ = _value_axis(axes, span, best)
         heights = np.minimum(losses, lowest + 1e3 * rise) - origin
         axes.plot(np.maximum(values, low), heights, ".-", color=BLUE, lw=1, ms=4, mew=0, label="Profile")
         axes.plot([best], [lowest - origin], "o", color=INK, ms=3, zorder=5, label="Best fit")
         axes.axhline(threshold - origin, color=INK, linewidth=0.6, label="Threshold of the near-best region")
-        for bound in summary["bounds"][name]:
+        for bound in summary.bounds[name]:
             if axes.get_xlim()[0] <= bound <= axes.get_xlim()[1]:
                 axes.plot([bound] * 2, axes.get_ylim(), **GUIDE, label="Bound")
     return panels.finish()

@@ -6,10 +6,10 @@ import numpy as np
 
 from psoseir.errors import listing
 from psoseir.findings import Findings
+from psoseir.findings.fit import FitSummary
 from psoseir.report.document import Document
 from psoseir.report.fit.tables import tables
 from psoseir.report.wording import (
-    Summary,
     count,
     day,
     loss_text,
@@ -27,7 +27,7 @@ _MOST_NAMED = 16  # parameters in one sentence
 
 
 def document(findings: Findings) -> Document:
-    summary = findings.summary
+    summary = FitSummary.of(findings)
     statements = [
         _best_fit(summary),
         _against_least_squares(summary),
@@ -37,37 +37,37 @@ def document(findings: Findings) -> Document:
         f"Ranges and bands span {band_meaning(summary)}. They are not prediction intervals: "
         "psoseir forecast gives those.",
     ]
-    series = listing(map(series_label, series_order(summary["series"])))
+    series = listing(map(series_label, series_order(summary.series)))
     return Document(
-        title=f"{subject(summary)}: fit of {summary['model']['name']}",
-        subtitle=f"Fitted to {series} from {day(summary['start'])} to {day(summary['end'])}, in a population "
-        f"of {count(summary['population'])}{', with mobility' if summary['mobility'] else ''}.",
+        title=f"{subject(summary)}: fit of {summary.model.name}",
+        subtitle=f"Fitted to {series} from {day(summary.start)} to {day(summary.end)}, in a population "
+        f"of {count(summary.population)}{', with mobility' if summary.mobility else ''}.",
         statements=[statement for statement in statements if statement],
         tables=tables(findings),
     )
 
 
-def band_meaning(summary: Summary) -> str:
-    region = summary["near_best"]
+def band_meaning(summary: FitSummary) -> str:
+    region = summary.near_best
     if not region:
         return "the probable trials, which show only where the searches stopped"
-    if region["confidence"]:
-        level = percent(region["confidence"])
+    if region.confidence:
+        level = percent(region.confidence)
         return f"the near-best region, the parameters within the likelihood's {level} threshold"
     return (
-        f"the near-best region, the parameters whose {summary['loss']['label']} is within "
-        f"{percent(region['tolerance'])} of the lowest"
+        f"the near-best region, the parameters whose {summary.loss.label} is within "
+        f"{percent(region.tolerance)} of the lowest"
     )
 
 
-def _best_fit(summary: Summary) -> str:
-    loss, trials, probable = summary["loss"], summary["swarm"]["trials"], summary["swarm"]["probable"]
-    score = f"NRMSE {number(summary['nrmse'])}"
-    if loss["name"] != "nrmse":
-        score = f"{loss['label']} {loss_text(summary, loss['value'])} ({score})"
+def _best_fit(summary: FitSummary) -> str:
+    loss, trials, probable = summary.loss, summary.swarm.trials, summary.swarm.probable
+    score = f"NRMSE {number(summary.nrmse)}"
+    if loss.name != "nrmse":
+        score = f"{loss.label} {loss_text(summary, loss.value)} ({score})"
     if trials == 1:
         return f"The best fit has {score}. Only one trial was run."
-    unrefined = " before refining" if summary["refined"] else ""
+    unrefined = " before refining" if summary.refined else ""
     if probable == 1:
         agreement = (
             f"Only the best of the {trials:,} trials is probable: no other came close to it{unrefined}."
@@ -77,13 +77,13 @@ def _best_fit(summary: Summary) -> str:
     return f"The best fit has {score}. {agreement}"
 
 
-def _against_least_squares(summary: Summary) -> str:
-    rival = summary["least_squares"]["loss"]
+def _against_least_squares(summary: FitSummary) -> str:
+    rival = summary.least_squares.loss
     if rival is None or not math.isfinite(rival):
         return "Least squares from one guess found no fit."
-    others = {f"the {searcher(summary)} alone": summary["swarm"]["loss"]}
-    if summary["refined"]:
-        others["the refined fit"] = summary["loss"]["value"]
+    others = {f"the {searcher(summary)} alone": summary.swarm.loss}
+    if summary.refined:
+        others["the refined fit"] = summary.loss.value
     standings: dict[str, list[str]] = {}
     for name, loss in others.items():
         # Two losses are the same only if they are written the same, so the words never contradict the digits.
@@ -97,18 +97,18 @@ def _against_least_squares(summary: Summary) -> str:
 
 
 def _peak(findings: Findings) -> str:
-    summary, curves = findings.summary, findings.tables["curves"]
-    if not summary["peaks"]:
+    summary, curves = FitSummary.of(findings), findings.tables["curves"]
+    if not summary.peaks:
         return ""
-    name, peak = next(iter(summary["peaks"].items()))
+    name, peak = next(iter(summary.peaks.items()))
     curve = curves[curves["series"] == name]  # empty if the series is a total's increase
     last = day((curve if len(curve) else curves)["date"].max())
-    date, earliest, latest = (day(peak[key]) for key in ("date", "date_low", "date_high"))
+    date, earliest, latest = map(day, (peak.date, peak.date_low, peak.date_high))
     opening, unit = f"In the best fit, the curve of {series_label(name)}", per_period(name, summary)
-    value, heights = f"{count(peak['value'])}{unit}", span(count(peak["low"]), count(peak["high"]))
-    if peak["date"] == summary["start"]:
+    value, heights = f"{count(peak.value)}{unit}", span(count(peak.low), count(peak.high))
+    if peak.date == summary.start:
         return f"{opening} is highest on the first day, at {value}."
-    if peak["reached"]:
+    if peak.reached:
         days = "on the same day" if earliest == latest else f"from {earliest} to {latest}"
         return (
             f"{opening} peaks at {value} on {date}. Over the band, the peak is {heights}, "
@@ -125,8 +125,8 @@ def _peak(findings: Findings) -> str:
     return " ".join([*sentences, f"Over the band, the highest value is {heights}{sooner}."])
 
 
-def _verdicts(summary: Summary) -> str:
-    verdicts = {name: each["verdict"] for name, each in summary["identifiability"].items()}
+def _verdicts(summary: FitSummary) -> str:
+    verdicts = {name: each.verdict for name, each in summary.identifiability.items()}
     if not verdicts:
         return ""
     determined, one_sided, undetermined = (
@@ -149,9 +149,6 @@ def _verdicts(summary: Summary) -> str:
     return " ".join(sentences)
 
 
-def _trade_offs(summary: Summary) -> str:
-    pairs = [
-        f"{' with '.join(pair['parameters'])} ({pair['correlation']:+.2f})"
-        for pair in summary["trade_offs"][:3]
-    ]
+def _trade_offs(summary: FitSummary) -> str:
+    pairs = [f"{' with '.join(pair.parameters)} ({pair.correlation:+.2f})" for pair in summary.trade_offs[:3]]
     return f"Parameters that trade off most, with their correlation: {listing(pairs)}." if pairs else ""

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from psoseir.findings import Findings
+from psoseir.findings.forecast import ForecastSummary
 from psoseir.report.axes import day_axis, positions
 from psoseir.report.document import Chart
 from psoseir.report.figure import BLUE, GUIDE, INK, PALE_BLUE, SKY, Panels
@@ -20,7 +21,7 @@ MOST_PANELS = 6
 
 
 def charts(findings: Findings) -> list[Chart]:
-    if "members" in findings.summary:
+    if ForecastSummary.of(findings).members:
         return []
     caption = (
         "The bands are prediction intervals for the counts that will be reported, as wide as this "
@@ -67,8 +68,8 @@ def draw_fan(axes: Axes, fan: pd.DataFrame, observed: pd.DataFrame) -> None:
 
 
 def _fans(findings: Findings) -> Figure:
-    summary, fans = findings.summary, by_level(findings.tables["forecast"])
-    observed, targets = findings.tables["observed"], summary["targets"][:MOST_PANELS]
+    summary, fans = ForecastSummary.of(findings), by_level(findings.tables["forecast"])
+    observed, targets = findings.tables["observed"], summary.targets[:MOST_PANELS]
     now = positions(fans["reference_date"])[0]
     observed = observed[positions(observed["date"]) >= now - _SHOWN]
     panels = Panels(

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from psoseir.findings import Findings
+from psoseir.findings.forecast import ForecastSummary
 from psoseir.report.backtest.text import (
     SCORES_NOTE,
     member_tables,
@@ -19,19 +20,19 @@ _SUMS = "New counts are sums over the 7 days that end on the date."
 
 
 def document(findings: Findings) -> Document:
-    summary, forecast = findings.summary, findings.tables["forecast"]
+    summary, forecast = ForecastSummary.of(findings), findings.tables["forecast"]
     first, last = (day(each) for each in forecast["reference_date"].agg(["min", "max"]))
     dates = first if first == last else f"the last days of data, {first} to {last}"
     record = scores_table(
-        f"Track record over the last {summary['track_weeks']} weeks", summary["scores"], note=SCORES_NOTE
+        f"Track record over the last {summary.track_weeks} weeks", summary.scores, note=SCORES_NOTE
     )
-    if "members" in summary:
-        furthest = forecast[forecast["horizon"] == summary["weeks"]]
+    if summary.members:
+        furthest = forecast[forecast["horizon"] == summary.weeks]
         tables = [_quantiles_table(furthest, several=True), record, *member_tables(findings)]
     else:
         tables = [_quantiles_table(forecast, several=False), record]
-    statements = [f"Track record: {each[0].lower()}{each[1:]}" for each in verdicts(summary["scores"])]
-    if not summary["scores"]:
+    statements = [f"Track record: {each[0].lower()}{each[1:]}" for each in verdicts(summary.scores)]
+    if not summary.scores:
         statements.append("The data are too short for a track record.")
     return Document(
         title=f"{subject(summary)}: forecast",

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from psoseir.findings import Findings
+from psoseir.findings.simulation import SimulationSummary
 from psoseir.report.axes import day_axis, log_axis, positions
 from psoseir.report.document import Chart
 from psoseir.report.figure import COLOURS, GREY, GUIDE, OBSERVED, Panels
-from psoseir.report.simulate.text import Summary, band_meaning
+from psoseir.report.simulate.text import band_meaning
 from psoseir.report.wording import per_period, series_title, subject
 
 _DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (8, 3)), (0, (2, 4)))
@@ -20,15 +21,13 @@ _WIDE = 20  # the ratio of two scenarios' heights beyond which a linear axis wou
 
 
 def charts(findings: Findings) -> list[Chart]:
-    summary, roles = findings.summary, findings.summary["roles"]
+    summary, roles = SimulationSummary.of(findings), SimulationSummary.of(findings).roles
     band = (
-        f" Bands span {band_meaning(summary)}. They are not prediction intervals."
-        if summary["probable"]
-        else ""
+        f" Bands span {band_meaning(summary)}. They are not prediction intervals." if summary.probable else ""
     )
     series = list(findings.tables["curves"]["series"].unique())
-    main = [name for name in dict.fromkeys([roles["peak"], roles["deaths"], "Rt"]) if name in series]
-    rest = [*summary["initial"], *roles["rates"]]
+    main = [name for name in dict.fromkeys([roles.peak, roles.deaths, "Rt"]) if name and name in series]
+    rest = [*summary.initial, *roles.rates]
     more = f" The first {_MOST_PANELS} are shown; curves.csv has all." if len(rest) > _MOST_PANELS else ""
     return [
         Chart("scenarios", "Scenarios", f"What the model does.{band}", partial(_figure, findings, main, 1)),
@@ -42,10 +41,10 @@ def charts(findings: Findings) -> list[Chart]:
 
 
 def _figure(findings: Findings, names: list[str], columns: int) -> Figure:
-    summary, curves = findings.summary, findings.tables["curves"]
+    summary, curves = SimulationSummary.of(findings), findings.tables["curves"]
     panels = Panels(subject(summary), columns=columns, panel_height=2.6 if len(names) == 1 else 1.5)
     for name in names:
-        people = name in summary["initial"] or name in summary["roles"]["observed"]
+        people = name in summary.initial or name in summary.roles.observed
         axes = panels.panel(series_title(name), y=f"People{per_period(name, summary)}" if people else "")
         day_axis(axes, curves["date"], ticks={1: 9, 2: 6}.get(columns, 4))
         rows = curves[curves["series"] == name].replace([np.inf, -np.inf], np.nan)
@@ -54,8 +53,8 @@ def _figure(findings: Findings, names: list[str], columns: int) -> Figure:
     return panels.finish()
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, summary: Summary) -> None:
-    for index, scenario in enumerate(summary["scenarios"]):
+def _draw(axes: Axes, rows: pd.DataFrame, summary: SimulationSummary) -> None:
+    for index, scenario in enumerate(summary.scenarios):
         curve, (turn, place) = rows[rows["scenario"] == scenario], divmod(index, len(COLOURS))
         x, colour = positions(curve["date"]), COLOURS[place]
         label = f" {scenario}" if scenario.startswith("_") else scenario  # which a legend would leave out
@@ -66,16 +65,16 @@ def _draw(axes: Axes, rows: pd.DataFrame, summary: Summary) -> None:
             linestyle=_DASHES[turn % len(_DASHES)],
             linewidth=1.4,
             zorder=3 if index else 4,  # the baseline is on top until the others leave it
-            label=label if len(summary["scenarios"]) > 1 else None,
+            label=label if len(summary.scenarios) > 1 else None,
         )
-        if summary["probable"]:
+        if summary.probable:
             axes.fill_between(x, curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0, zorder=1)
-    if summary["probable"]:
+    if summary.probable:
         axes.fill_between([], [], color=GREY, alpha=0.25, linewidth=0, label="Range of the probable trials")
     if curve["observed"].count():
         axes.plot(x, curve["observed"], **OBSERVED, markersize=2.2, label="Reported")
-    if summary["end_of_data"] is not None:
-        axes.axvline(float(positions([summary["end_of_data"]])[0]), **GUIDE, label="End of data")
+    if summary.end_of_data is not None:
+        axes.axvline(float(positions([summary.end_of_data])[0]), **GUIDE, label="End of data")
 
 
 def _scale(axes: Axes, rows: pd.DataFrame, name: str) -> None:

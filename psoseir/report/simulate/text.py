@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from psoseir.findings import Findings
+from psoseir.findings.simulation import SimulationSummary
 from psoseir.report.document import Document, Table
 from psoseir.report.wording import count, day, number, per_period, plural, series_label, subject
-
-Summary = Mapping[str, Any]
 
 _CHANGES = {
     "scale": "{rate} × {amount}",
@@ -21,31 +20,31 @@ _CHANGES = {
 
 
 def document(findings: Findings) -> Document:
-    summary = findings.summary
-    model, fitted = summary["model"]["name"], summary["end_of_data"] is not None
+    summary = SimulationSummary.of(findings)
+    model, fitted = summary.model.name, summary.end_of_data is not None
     statements = ["These curves show what the model does under each assumption. They are not forecasts."]
-    if summary["probable"]:
+    if summary.probable:
         statements.append(
             f"Ranges and bands span {band_meaning(summary)}. They are not prediction intervals."
         )
     return Document(
         title=f"{subject(summary)}: the fit of {model}, continued" if fitted else f"Simulation of {model}",
-        subtitle=f"From {day(summary['start'])} to {day(summary['end'])}, in a population of "
-        f"{count(summary['population'])}." + fitted * f" The data end on {day(summary['end_of_data'])}.",
+        subtitle=f"From {day(summary.start)} to {day(summary.end)}, in a population of "
+        f"{count(summary.population)}." + fitted * f" The data end on {day(summary.end_of_data)}.",
         statements=statements,
         tables=[table for table in (_changes(summary), _outcomes(summary), _setting(summary)) if table.rows],
     )
 
 
-def band_meaning(summary: Summary) -> str:
-    trials = plural(summary["probable"], "probable trial")
+def band_meaning(summary: SimulationSummary) -> str:
+    trials = plural(summary.probable, "probable trial")
     return f"the best fit and its {trials}, which show only where the searches stopped"
 
 
-def _changes(summary: Summary) -> Table:
+def _changes(summary: SimulationSummary) -> Table:
     rows = [
         [name, day(change["day"]), text.format(rate=change["rate"], amount=number(change[kind], 7))]
-        for name, scenario in summary["scenarios"].items()
+        for name, scenario in summary.scenarios.items()
         for change in scenario["changes"]
         for kind, text in _CHANGES.items()
         if kind in change
@@ -53,16 +52,12 @@ def _changes(summary: Summary) -> Table:
     return Table("Scenarios", ["Scenario", "From", "Change"], rows, "<<<")
 
 
-def _outcomes(summary: Summary) -> Table:
-    peak = summary["roles"]["peak"]
+def _outcomes(summary: SimulationSummary) -> Table:
+    peak = summary.roles.peak
 
     def crossing(value: Any) -> str:
         return (
-            "not by the end"
-            if value is None
-            else "from the start"
-            if value == summary["start"]
-            else day(value)
+            "not by the end" if value is None else "from the start" if value == summary.start else day(value)
         )
 
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -71,17 +66,17 @@ def _outcomes(summary: Summary) -> Table:
         "deaths": ("Final deaths", _people),
         "rt_below_1": ("Rt below 1", crossing),
     }
-    columns = {key: each for key, each in columns.items() if key in next(iter(summary["scenarios"].values()))}
+    columns = {key: each for key, each in columns.items() if key in next(iter(summary.scenarios.values()))}
     rows = []
-    for name, scenario in summary["scenarios"].items():
+    for name, scenario in summary.scenarios.items():
         for label, suffix in [(name, ""), ("  lowest", "_low"), ("  highest", "_high")][
-            : 3 if summary["probable"] else 1
+            : 3 if summary.probable else 1
         ]:
             row = [label, *(write(scenario[key + suffix]) for key, (_, write) in columns.items())]
             row[2] += "" if suffix or scenario["peak_reached"] else ", still rising"
             rows.append(row)
-    note = "The baseline changes nothing. " if len(summary["scenarios"]) > 1 else ""
-    note += f"Deaths are those by {day(summary['end'])}. " if "deaths" in columns else ""
+    note = "The baseline changes nothing. " if len(summary.scenarios) > 1 else ""
+    note += f"Deaths are those by {day(summary.end)}. " if "deaths" in columns else ""
     note += "Rt stays below 1 from the day shown." if "rt_below_1" in columns else ""
     align = "<" + "".join(">" if key in ("peak", "deaths") else "<" for key in columns)
     return Table("Outcomes", ["Scenario", *(header for header, _ in columns.values())], rows, align, note)
@@ -91,18 +86,18 @@ def _people(value: float) -> str:
     return count(0.0 if abs(value) < 1e-6 else value)
 
 
-def _setting(summary: Summary) -> Table:
+def _setting(summary: SimulationSummary) -> Table:
     def values(named: Mapping[str, float]) -> str:
         return ", ".join(f"{name} = {number(value)}" for name, value in named.items())
 
-    checks = [scenario["integration"] for scenario in summary["scenarios"].values()]
+    checks = [scenario["integration"] for scenario in summary.scenarios.values()]
     error = number(np.max([each["error"] for each in checks]), 2)
     facts = {
-        "Model": ": ".join(filter(None, summary["model"].values())),
-        "Knots": ", ".join(map(day, summary["knots"])),
-        "Parameters": values(summary["parameters"]),
-        "Left at their guesses": ", ".join(summary["guessed"]),
-        "First day": values(summary["initial"]),
+        "Model": ": ".join(filter(None, [summary.model.name, summary.model.description])),
+        "Knots": ", ".join(map(day, summary.knots)),
+        "Parameters": values(summary.parameters),
+        "Left at their guesses": ", ".join(summary.guessed),
+        "First day": values(summary.initial),
         "Integration": f"RK4, up to {plural(max(each['steps'] for each in checks), 'step')} a day; departs "
         f"from an adaptive solver by {error} of a series' peak",
     }

@@ -1,34 +1,36 @@
 """psoseir fit: an ensemble of trials, the least-squares fit beside it, and what else fits as well."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from psoseir.findings import Findings
-from psoseir.inference.curves import curves_table, follow, roles, trial_curves_table
+from psoseir.findings.fit import FitSummary, LeastSquares, NearBest
+from psoseir.findings.records import Integration, entries
+from psoseir.inference.curves import curves_table, follow, trial_curves_table
 from psoseir.inference.design import Design, design
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.identifiability import trade_offs, verdicts
 from psoseir.inference.region import explore_region
-from psoseir.inference.trials import REGION, TRIAL, explore, optimizer_named, stream
+from psoseir.inference.trials import REGION, TRIAL, Part, Search, explore, optimizer_named, stream
+from psoseir.problem.case import Case
 from psoseir.problem.loss import loss_named
 from psoseir.search.refining import refine
-from psoseir.settings.declaration import DEFAULT_MODEL, Settings
+from psoseir.settings.declaration import Settings
 from psoseir.studies.fit.summary import (
-    best_fit,
-    describe,
-    of_method,
-    region_summary,
-    resolved_run,
+    problem_summary,
+    resolved_settings,
     scores_of,
+    series_errors,
     swarm_summary,
+    threshold_entry,
 )
 from psoseir.studies.fit.tables import convergence_tables, region_tables, trials_table
-from psoseir.studies.fit.warnings import fit_warnings
-from psoseir.studies.study import Part, Study, heading
-from psoseir.workflow.members import Case
+from psoseir.studies.fit.warnings import fit_warnings, of_method
+from psoseir.studies.study import Study
 
 _SHOWN_HISTORIES, _SHOWN_ITERATIONS, _SHOWN_CURVES = 100, 150, 50
 
@@ -36,26 +38,27 @@ _SHOWN_HISTORIES, _SHOWN_ITERATIONS, _SHOWN_CURVES = 100, 150, 50
 class Fit(Study[Design]):
     verb, unit = "fit", "trials"
 
-    def resolve(self, settings: Settings) -> Settings:
-        trials = 50 if optimizer_named(settings.optimizer).random else 1
-        settings = settings.with_defaults(
-            model=(DEFAULT_MODEL,), loss="nrmse", trials=trials, particles=200, iterations=150, horizon=30
-        )
-        loss_named(str(settings.loss))
-        return settings
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.search = Search(settings.optimizer, settings.particles, settings.iterations, settings.seed)
+
+    @classmethod
+    def resolve(cls, settings: Settings) -> Settings:
+        loss_named(settings.loss)
+        return settings if optimizer_named(settings.optimizer).random else settings.with_defaults(trials=1)
 
     def plan(self, case: Case) -> Design:
-        return design(case)
+        return design(case, self.settings.loss, replace(self.search, optimizer="hpso"))
 
     def parts(self, plan: Design) -> list[str]:
-        return [str(trial) for trial in range(plan.case.settings.trials or 0)]
+        return [str(trial) for trial in range(self.settings.trials)]
 
     def compiled(self, plan: Design) -> bool:
-        return optimizer_named(plan.search.optimizer).compiled
+        return optimizer_named(self.search.optimizer).compiled
 
     def work(self, plan: Design, part: str) -> Part:
-        problem, settings = plan.problem, plan.case.settings
-        found = explore(problem, plan.search, stream(settings.seed, TRIAL, int(part)))
+        problem, settings = plan.problem, self.settings
+        found = explore(problem, self.search, stream(settings.seed, TRIAL, int(part)))
         trial = {"point": found.point}
         if found.history is not None and int(part) < _SHOWN_HISTORIES:
             shown = np.unique(np.linspace(0, len(found.history) - 1, _SHOWN_ITERATIONS).astype(int))
@@ -65,7 +68,7 @@ class Fit(Study[Design]):
         return trial
 
     def conclude(self, plan: Design, parts: Sequence[Part]) -> Findings:
-        settings, horizon = plan.case.settings, plan.case.settings.horizon or 0
+        settings, horizon = self.settings, self.settings.horizon
         ensemble, error = Ensemble.of(plan.problem, parts).accurate(horizon)
         problem, last = ensemble.problem, plan.problem.window.last + horizon
         rival = ensemble.rival
@@ -82,23 +85,29 @@ class Fit(Study[Design]):
             *fit_warnings(problem, best.point, curves, found),
             *of_method(plan, ensemble, error, region),
         ]
-        summary = (
-            heading(self.verb, plan.case.record.source, plan.case.record.region, warnings)
-            | describe(plan.case, problem)
-            | best_fit(problem, best)
-            | {
-                "refined": ensemble.refined is not None,
-                "swarm": swarm_summary(plan, ensemble),
-                "least_squares": scores_of(problem, rival) | {"evaluations": rival.evaluations},
-                "band": "near-best" if region else "probable",
-                "near_best": region and region_summary(problem, region, settings.tolerance),
-                "identifiability": found,
-                "trade_offs": trade_offs(problem, region) if region else [],
-                "peaks": curves.peaks,
-                "roles": roles(problem.system),
-                "integration": {"steps": problem.steps, "error": error},
-                "phase_one": plan.phase_one,
-            }
+        series = series_errors(problem, best.point)
+        first = problem.integrator.states(problem.objective.rows(best.point)[0], 0)[0]
+        summary = FitSummary(
+            **entries(problem_summary(self.verb, plan.case, problem, best, horizon, warnings)),
+            rmse=float(np.sqrt(sum(each.rmse**2 * each.count for each in series.values()) / problem.count)),
+            bic=problem.bic(best.cost, best.point),
+            initial=dict(zip(problem.system.compartments, first.tolist(), strict=True)),
+            series=series,
+            refined=ensemble.refined is not None,
+            swarm=swarm_summary(self.search, ensemble),
+            least_squares=LeastSquares(**entries(scores_of(problem, rival)), evaluations=rival.evaluations),
+            band="near-best" if region else "probable",
+            near_best=NearBest(
+                **entries(threshold_entry(problem, region.threshold, settings.tolerance)),
+                points=len(region.points),
+            )
+            if region
+            else None,
+            identifiability=found,
+            trade_offs=trade_offs(problem, region) if region else [],
+            peaks=curves.peaks,
+            integration=Integration(problem.steps, error),
+            phase_one=plan.phase_one,
         )
         shown = np.flatnonzero(ensemble.probable)[:_SHOWN_CURVES]
         tables = {
@@ -109,17 +118,19 @@ class Fit(Study[Design]):
             **(region_tables(problem, region) if region else {}),
             **({"intervals": pd.DataFrame(plan.intervals)} if plan.intervals else {}),
         }
-        return Findings(summary, tables, resolved_run(self.verb, plan.case, problem), plan.case.inputs)
+        return Findings(summary.written(), tables, resolved_settings(summary))
 
     def overview(self, findings: Findings) -> dict[str, Any]:
-        summary = findings.summary
-        series, peak = next(iter(summary["peaks"].items()))
+        summary = FitSummary.of(findings)
+        series, peak = next(iter(summary.peaks.items()))
         return {
-            **{key: summary[key] for key in ("start", "end", "nrmse")},
-            "least_squares_nrmse": summary["least_squares"]["nrmse"],
-            "probable": summary["swarm"]["probable"],
+            "start": summary.start,
+            "end": summary.end,
+            "nrmse": summary.nrmse,
+            "least_squares_nrmse": summary.least_squares.nrmse,
+            "probable": summary.swarm.probable,
             "peak_of": series,
-            "peak_date": peak["date"] if peak["reached"] else None,
-            "peak": peak["value"] if peak["reached"] else None,
-            "warnings": len(summary["warnings"]),
+            "peak_date": peak.date if peak.reached else None,
+            "peak": peak.value if peak.reached else None,
+            "warnings": len(summary.warnings),
         }

@@ -7,9 +7,9 @@ import pandas as pd
 
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.region import Region
+from psoseir.inference.trials import Part
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
-from psoseir.studies.study import Part
 
 
 def _scored(problem: Problem, points: Array, costs: Array) -> tuple[dict[str, Array], dict[str, Array]]:

@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from psoseir.data.tables.headers import TOTALS
 from psoseir.errors import listing
+from psoseir.findings.fit import Verdict
 from psoseir.inference.curves import Curves, curves_at
+from psoseir.inference.design import Design
+from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.identifiability import on_bound
+from psoseir.inference.region import MOST_PROFILED, Region
 from psoseir.kernel.losses import dispersion
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
@@ -23,7 +26,7 @@ _OVERDISPERSED = 2.0  # deviance for each degree of freedom
 
 
 def fit_warnings(
-    problem: Problem, best: Array, curves: Curves, verdicts: Mapping[str, Mapping[str, Any]]
+    problem: Problem, best: Array, curves: Curves, verdicts: Mapping[str, Verdict]
 ) -> Iterator[str]:
     yield from poor_fit(problem, best)
     yield from _on_bounds(problem, best)
@@ -41,7 +44,7 @@ def fit_warnings(
         loose = [
             name
             for name, each in verdicts.items()
-            if each["verdict"] != "determined" and name not in map(dispersion, problem.targets)
+            if each.verdict != "determined" and name not in map(dispersion, problem.targets)
         ]
         yield (
             f"The data have no active count, so the fit rests on {_series(problem.targets)} alone. How many "
@@ -157,3 +160,28 @@ def _unsound_intervals(problem: Problem, best: Array) -> Iterator[str]:
 
 def _series(names: Iterable[str]) -> str:
     return listing([re.sub("^new_", "new ", name) for name in names])
+
+
+def of_method(plan: Design, ensemble: Ensemble, error: float, region: Region | None) -> list[str]:
+    problem, warnings = ensemble.problem, []
+    if problem.steps > plan.problem.steps:
+        warnings.append(
+            f"The best fit has fast rates, so the step was shortened from {plan.problem.steps} to "
+            f"{problem.steps} a day "
+            "to agree with an adaptive solver. All figures use the shorter step."
+        )
+    if np.isnan(error):
+        warnings.append(
+            "The adaptive solver failed on the best fit, so its curves are unchecked. "
+            "Look for a rate that jumps or explodes."
+        )
+    if region and not region.profiles:
+        warnings.append(
+            f"With over {MOST_PROFILED} parameters there are no profiles, and the band may be too narrow."
+        )
+    if region and problem.loss.threshold(ensemble.rival.cost, 0.01) < ensemble.refined_costs.min():
+        warnings.append(
+            "Least squares found a better fit than any trial, so the best fit comes from it. "
+            "More --trials or --iterations may find a better one still."
+        )
+    return warnings

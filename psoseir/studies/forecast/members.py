@@ -55,7 +55,7 @@ def spread(series: Recent, half_life: float, crowded: float, *, trend: bool) -> 
     start = series.start(curves["count"][-1])
     signal = start / (start + _NOISY * (4 if trend else 1) / half_life)
     growth = _KEPT * signal * np.log(max(curves["Rt"][-1], 1e-3))
-    future = _template("spread", str(series.snapshot.case.settings.loss))
+    future = _template("spread", series.snapshot.method.loss)
     values = {"typical": start + 1, "growth": growth, "fading": 1 / _MEMORY, "crowded": crowded}
     row = np.array([values.get(each.name, each.guess) for each in future.parameters])
     return future.integrator.curves(row, series.ahead)["count"][0] - 1
@@ -94,7 +94,7 @@ def _fit(
         else None
     )
     problem = replace(
-        _template(name, str(snapshot.case.settings.loss)),
+        _template(name, snapshot.method.loss),
         window=Window(observations, observations.first, 1.0, mobility),
         targets={"count": losses.Target(counts, weights)},
     ).holding({"typical": np.nanmean(counts) + 0.1, **held})

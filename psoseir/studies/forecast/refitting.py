@@ -29,7 +29,9 @@ def problem_at(snapshot: Snapshot) -> Problem:
     case = snapshot.case
     assert case.model
     start = _recent_start(snapshot, case.model) if case.start is None else case.start
-    return design(replace(case, start=start, end=snapshot.origin)).problem
+    return design(
+        replace(case, start=start, end=snapshot.origin), snapshot.method.loss, snapshot.method.search
+    ).problem
 
 
 def model_centres(snapshot: Snapshot, weeks: int) -> dict[Target, Array]:

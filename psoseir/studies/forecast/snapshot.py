@@ -10,17 +10,30 @@ from psoseir.data import Observations
 from psoseir.data.observations import as_dates, day_label, place_name
 from psoseir.data.tables.headers import COUNTS
 from psoseir.errors import InputError
+from psoseir.inference.trials import Search
+from psoseir.problem.case import Case
 from psoseir.studies.forecast.cleaning import Cleaned, clean
 from psoseir.studies.forecast.scores import Values
 from psoseir.studies.forecast.targets import Target, choose_targets
-from psoseir.workflow.members import Case
 
 _MOST = 1e18  # keeps a runaway model's scores finite
+
+
+@dataclass(frozen=True)
+class Method:
+    """How each date's forecast is made."""
+
+    weeks: int
+    loss: str
+    search: Search
+    trials: int
+    named: tuple[str, ...] = ()  # the series that --column names
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     case: Case
+    method: Method
     origin: int
 
     @cached_property
@@ -65,7 +78,7 @@ class Snapshot:
         if model := self.case.model:
             told = [name for name in present if Target(name).told_by(model.observe)]
             return choose_targets(told, model.observe)
-        return choose_targets(present, self.case.settings.column)
+        return choose_targets(present, self.method.named)
 
     @cached_property
     def cleaned(self) -> dict[Target, Cleaned]:

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from psoseir.findings import Findings
+from psoseir.inference.trials import Part
+from psoseir.problem.case import Case
 from psoseir.studies.forecast.intervals import ENOUGH
 from psoseir.studies.forecast.quantiles import QuantileForecast, forecast_table, observed_table, scores_table
 from psoseir.studies.forecast.rolling import Rolling, Schedule, centres_at
 from psoseir.studies.forecast.snapshot import Snapshot
-from psoseir.studies.study import Outcome, Part
-from psoseir.workflow.members import Campaign, Case
+from psoseir.studies.study import Outcome
 
 TRACK = 26  # weeks of earlier forecasts in the track record
 _RECENT = 28  # days; older trouble in the data has little part in a forecast
@@ -20,11 +21,11 @@ class Forecast(Rolling):
 
     def plan(self, case: Case) -> Schedule:
         end = case.record.observations(case.end).last
-        centres_at(case, end)  # raises if there can be no forecast
+        centres_at(self.snapshot(case, end))  # raises if there can be no forecast
         return Schedule(case, tuple(range(end - 7 * TRACK, end + 1, 7)), end)
 
     def conclude(self, plan: Schedule, parts: Sequence[Part]) -> Findings:
-        snapshot, issued = Snapshot(plan.case, plan.end), self.issued(plan, parts)
+        snapshot, issued = self.snapshot(plan.case, plan.end), self.issued(plan, parts)
         latest = [each for each in issued if each.origin == plan.end]
         record = [each for each in issued if each.target in [last.target for last in latest]]
         tables = {
@@ -35,8 +36,8 @@ class Forecast(Rolling):
         entries = {"track_weeks": TRACK, "earlier_errors": {each.target.name: each.errors for each in latest}}
         return self.findings(plan, latest, _warnings(snapshot, latest), entries, tables)
 
-    def combine(self, campaign: Campaign, outcomes: Sequence[Outcome]) -> Findings:
-        whole = super().combine(campaign, outcomes)
+    def combine(self, source: str, outcomes: Sequence[Outcome]) -> Findings:
+        whole = super().combine(source, outcomes)
         return replace(whole, summary=whole.summary | {"track_weeks": TRACK})
 
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from psoseir.errors import InputError
-from psoseir.inference.design import check_piecewise
-from psoseir.inference.intervals import regular
 from psoseir.kernel.losses import Target
 from psoseir.kernel.timeline import Timeline, Trend
 from psoseir.model.definition import Model
 from psoseir.model.system import build_system, data_names
 from psoseir.problem.initial_state import first_day
+from psoseir.problem.knots import check_divided, regular
 from psoseir.settings.declaration import Settings
 from psoseir.studies.simulate.setup import Calendar, Setup
 
@@ -24,9 +23,9 @@ def from_model(model: Model, settings: Settings) -> Setup:
             f'{model.name} takes {name} from the column "{column}", and a simulation of a model has no data. '
             "Fit it first, and simulate the fit's folder."
         )
-    check_piecewise(model, settings)
+    check_divided(model, asked=bool(settings.interval or settings.knots))
     calendar = Calendar.starting(settings.start or 0, "--start")
-    last, data = settings.horizon or 0, {"N": settings.population}
+    last, data = settings.horizon, {"N": settings.population}
     if not last:
         raise InputError("--horizon is 0, so there is nothing to simulate. Give a number of days.")
     model, warnings = _without_data(model, settings)

@@ -9,16 +9,17 @@ import pandas as pd
 from psoseir.data.tables.headers import TOTALS
 from psoseir.errors import InputError
 from psoseir.findings import Findings
+from psoseir.findings.records import ModelEntry, entries
+from psoseir.findings.simulation import SimulationRoles, SimulationSummary
 from psoseir.inference.curves import roles
 from psoseir.settings.declaration import Settings
 from psoseir.studies.simulate.scenarios import BASELINE, read_scenarios
 from psoseir.studies.simulate.setup import Array, Setup
 from psoseir.studies.simulate.trajectories import Trajectories, run_scenarios
-from psoseir.studies.study import heading
 
 
 def simulate(setup: Setup, settings: Settings, inputs: Mapping[str, str]) -> Findings:
-    label, last = setup.calendar.label, (setup.end or 0) + (settings.horizon or 0)
+    label, last = setup.calendar.label, (setup.end or 0) + settings.horizon
     scenarios = read_scenarios(settings.scenarios, setup.calendar, last)
     courses = run_scenarios(setup, scenarios, last)
     baseline = courses[BASELINE]
@@ -27,22 +28,26 @@ def simulate(setup: Setup, settings: Settings, inputs: Mapping[str, str]) -> Fin
     outcomes = {name: _outcome(setup, course, shown) for name, course in courses.items()}
     warnings = [*setup.warnings, *(text for each in courses.items() for text in _warnings(setup, *each))]
     warnings += [*_running_away(setup, baseline), *_without_effect(courses, shown["peak"])]
-    summary = heading("simulate", setup.source, setup.region, warnings) | {
-        "population": setup.timeline.data["N"],
-        "start": label(0),
-        "end": label(last),
-        "end_of_data": None if setup.end is None else label(setup.end),
-        "dated": setup.calendar.dated,
-        "period": next((target.period for target in setup.targets.values()), 1),
-        "horizon": settings.horizon,
-        "model": {"name": setup.model.name, "description": setup.model.description},
-        "knots": [label(knot) for knot in setup.timeline.knots],
-        "parameters": {name: float(values[0]) for name, values in setup.values.items()},
-        "guessed": list(setup.guessed),
-        "initial": {name: float(baseline.curves[name][0, 0]) for name in setup.model.compartments},
-        "probable": setup.count - 1,
-        "roles": roles(baseline.system) | shown,
-        "scenarios": {
+    summary = SimulationSummary(
+        kind="simulate",
+        source=setup.source,
+        region=setup.region,
+        warnings=warnings,
+        population=setup.timeline.data["N"],
+        start=label(0),
+        end=label(last),
+        end_of_data=None if setup.end is None else label(setup.end),
+        dated=setup.calendar.dated,
+        period=next((target.period for target in setup.targets.values()), 1),
+        horizon=settings.horizon,
+        model=ModelEntry(setup.model.name, setup.model.description),
+        knots=[label(knot) for knot in setup.timeline.knots],
+        parameters={name: float(values[0]) for name, values in setup.values.items()},
+        guessed=list(setup.guessed),
+        initial={name: float(baseline.curves[name][0, 0]) for name in setup.model.compartments},
+        probable=setup.count - 1,
+        roles=SimulationRoles(**entries(roles(baseline.system)), **shown),
+        scenarios={
             name: outcomes[name]
             | {
                 "changes": [
@@ -52,9 +57,9 @@ def simulate(setup: Setup, settings: Settings, inputs: Mapping[str, str]) -> Fin
             }
             for name, changes in scenarios.items()
         },
-    }
+    )
     tables = {"scenarios": _scenarios_table(setup, outcomes), "curves": _curves_table(setup, courses)}
-    return Findings(summary, tables, settings.as_run("simulate"), inputs)
+    return Findings(summary.written(), tables, settings.as_run("simulate"), inputs)
 
 
 def _check_baseline(setup: Setup, course: Trajectories) -> None:

@@ -85,12 +85,13 @@ def test_waves_follows_both_waves_of_2020(region, problem_of):
         ("jhu", "Sweden", "2020-06-01", "no active count"),
         ("jhu", "US", "2021-06-01", "ecover"),
         ("jhu", "Spain", "2020-07-31", "2020-05-1"),
-        ("jhu", "Australia", "2020-04-15", ""),
-        ("as-published/dpc-regioni-2020-03-19.csv", "Lombardia", None, ""),
+        ("jhu", "Australia", "2020-04-15", None),
+        ("as-published/dpc-regioni-2020-03-19.csv", "Lombardia", None, None),
         ("other/ecdc-2020-04-24.csv", "Italy", None, "no active count"),
     ],
 )
 def test_awkward_sources_are_fitted_with_their_warnings(real_data, source, region, end, warning):
     result = psoseir.fit(source if source == "jhu" else real_data / source, region=region, end=end, trials=4)
     assert result.nrmse < 0.2
-    assert warning in " ".join(result.warnings)
+    said = " ".join(result.warnings)
+    assert warning in said if warning else "no active count" not in said

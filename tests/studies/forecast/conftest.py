@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from psoseir.api import perform
+from psoseir.workflow.verbs import perform
 
 
 @pytest.fixture(scope="session")

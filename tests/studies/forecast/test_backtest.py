@@ -2,11 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
-from psoseir.study.forecasting import rolling
 
 import psoseir
 from psoseir.errors import InputError
 from psoseir.model.library import built_in_models
+from psoseir.studies.forecast import rolling
 from psoseir.studies.forecast.scores import LEVELS
 
 DAY = "2021-03-19"

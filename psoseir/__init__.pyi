@@ -1,0 +1,519 @@
+"""Written by scripts/generate_reference.py, so that editors and type checkers see every keyword."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from os import PathLike
+from typing import Any
+
+from pandas import DataFrame
+
+from psoseir import objects
+from psoseir.errors import InputError as InputError
+from psoseir.errors import RunError as RunError
+from psoseir.objects import Model as Model
+from psoseir.result import Result as Result
+from psoseir.result import load as load
+
+__version__: str
+
+class Problem(objects.Problem):
+    """A model and its data, compiled, for any optimiser or sampler to call.
+
+    A point is a dict of the fitted parameters, or a vector in the order of `names`. Several points are an
+    array with a row for each, or a DataFrame with a column for each name.
+    """
+    def __init__(
+        self,
+        source: str | PathLike[str] | DataFrame,
+        *,
+        region: str | int | Sequence[str | int] | None = None,
+        population: float | str | Mapping[str, float] | None = None,
+        start: str | date | int | None = None,
+        end: str | date | int | None = None,
+        mobility: str | PathLike[str] | None = None,
+        column: Mapping[str, str] | str | Sequence[str] | None = None,
+        date_order: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        model: str
+        | PathLike[str]
+        | Model
+        | Mapping[str, Any]
+        | Sequence[str | PathLike[str] | Model | Mapping[str, Any]]
+        | None = "seiqrdp",
+        interval: int | str | None = None,
+        knots: str | Sequence[str | date | int] | None = None,
+        loss: str | None = "nrmse",
+        parameters: Mapping[str, Any] | None = None,
+        rates: Mapping[str, Any] | None = None,
+        laws: Mapping[str, Any] | str | Sequence[str] | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        initial: Mapping[str, Any] | str | Sequence[str] | None = None,
+        resets: Mapping[str, Any] | None = None,
+        observe: Mapping[str, Any] | None = None,
+        derived: Mapping[str, Any] | None = None,
+        fitting: Mapping[str, Any] | None = None,
+        horizon: int | None = 30,
+        quiet: bool | None = False,
+        fix: Mapping[str, float] | str | Sequence[str] | None = None,
+        bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
+        law: Mapping[str, Any] | str | Sequence[str] | None = None,
+        phase_one: int | None = None,
+    ) -> None:
+        """`source` and the keywords for the data and the model are those of `fit`.
+
+        Keywords:
+            region: a region, or all
+            population: the number of people, if the source lacks it
+            start: day 0, in place of the model's own rule
+            end: the last day of counts to use
+            mobility: a file of mobility, or google
+            column: say which column is which
+            date_order: dmy, mdy or ymd, if the dates leave it open
+            decimal: point or comma, if the numbers leave it open
+            encoding: of a text file, such as cp1250
+            sheet: of a workbook
+            model: a built-in model or a file
+            interval: between the knots of piecewise laws; or auto, or adaptive
+            knots: dates, or days from the first
+            loss: nrmse, series-nrmse, log, poisson or negative-binomial
+            parameters: entries to add to the model's [parameters], or to change there
+            rates: entries to add to the model's [rates], or to change there
+            laws: entries to add to the model's [laws], or to change there
+            covariates: entries to add to the model's [covariates], or to change there
+            initial: a first value, or LOW,HIGH to fit it
+            resets: entries to add to the model's [resets], or to change there
+            observe: entries to add to the model's [observe], or to change there
+            derived: entries to add to the model's [derived], or to change there
+            fitting: entries to add to the model's [fitting], or to change there
+            horizon: to look ahead
+            quiet: show no progress
+            fix: fix a parameter
+            bounds: fit a parameter within these
+            law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+            phase_one: fit these first, with constant rates; 0 for no such phase
+        """
+
+def backtest(
+    source: str | PathLike[str] | DataFrame,
+    *,
+    region: str | int | Sequence[str | int] | None = None,
+    population: float | str | Mapping[str, float] | None = None,
+    start: str | date | int | None = None,
+    end: str | date | int | None = None,
+    mobility: str | PathLike[str] | None = None,
+    column: Mapping[str, str] | str | Sequence[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    model: str
+    | PathLike[str]
+    | Model
+    | Mapping[str, Any]
+    | Sequence[str | PathLike[str] | Model | Mapping[str, Any]]
+    | None = None,
+    interval: int | str | None = None,
+    knots: str | Sequence[str | date | int] | None = None,
+    loss: str | None = "log",
+    parameters: Mapping[str, Any] | None = None,
+    rates: Mapping[str, Any] | None = None,
+    laws: Mapping[str, Any] | str | Sequence[str] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | Sequence[str] | None = None,
+    resets: Mapping[str, Any] | None = None,
+    observe: Mapping[str, Any] | None = None,
+    derived: Mapping[str, Any] | None = None,
+    fitting: Mapping[str, Any] | None = None,
+    particles: int | None = None,
+    iterations: int | None = None,
+    seed: int | None = 0,
+    trials: int | None = None,
+    first: str | date | int | None = None,
+    last: str | date | int | None = None,
+    every: int | None = 7,
+    horizon: int | None = 28,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: str | PathLike[str] | None = None,
+    quiet: bool | None = False,
+    fix: Mapping[str, float] | str | Sequence[str] | None = None,
+    bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
+    law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    phase_one: int | None = None,
+) -> Result:
+    """Forecast from each date between `first` and `last`, `every` so many days, and score the forecasts.
+
+    Keywords:
+        region: a region, or all
+        population: the number of people, if the source lacks it
+        start: day 0, in place of the model's own rule
+        end: the last day of counts to use
+        mobility: a file of mobility, or google
+        column: say which column is which
+        date_order: dmy, mdy or ymd, if the dates leave it open
+        decimal: point or comma, if the numbers leave it open
+        encoding: of a text file, such as cp1250
+        sheet: of a workbook
+        model: a built-in model or a file
+        interval: between the knots of piecewise laws; or auto, or adaptive
+        knots: dates, or days from the first
+        loss: nrmse, series-nrmse, log, poisson or negative-binomial
+        parameters: entries to add to the model's [parameters], or to change there
+        rates: entries to add to the model's [rates], or to change there
+        laws: entries to add to the model's [laws], or to change there
+        covariates: entries to add to the model's [covariates], or to change there
+        initial: a first value, or LOW,HIGH to fit it
+        resets: entries to add to the model's [resets], or to change there
+        observe: entries to add to the model's [observe], or to change there
+        derived: entries to add to the model's [derived], or to change there
+        fitting: entries to add to the model's [fitting], or to change there
+        particles: in each swarm
+        iterations: of each swarm
+        seed: of the random numbers
+        trials: independent searches; for compare, of each method
+        first: the first date to forecast from
+        last: the last date to forecast from
+        every: between the dates to forecast from
+        horizon: to look ahead
+        jobs: cores to use, if not all that are free
+        cluster: a Dask scheduler, or slurm
+        out: the result folder; without it, the command makes one in results/
+        quiet: show no progress
+        fix: fix a parameter
+        bounds: fit a parameter within these
+        law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        phase_one: fit these first, with constant rates; 0 for no such phase
+    """
+
+def compare(
+    source: str | PathLike[str] | DataFrame | Problem,
+    *,
+    region: str | int | Sequence[str | int] | None = None,
+    population: float | str | Mapping[str, float] | None = None,
+    start: str | date | int | None = None,
+    end: str | date | int | None = None,
+    mobility: str | PathLike[str] | None = None,
+    column: Mapping[str, str] | str | Sequence[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    model: str
+    | PathLike[str]
+    | Model
+    | Mapping[str, Any]
+    | Sequence[str | PathLike[str] | Model | Mapping[str, Any]]
+    | None = "seiqrdp",
+    interval: int | str | None = None,
+    knots: str | Sequence[str | date | int] | None = None,
+    loss: str | None = "nrmse",
+    parameters: Mapping[str, Any] | None = None,
+    rates: Mapping[str, Any] | None = None,
+    laws: Mapping[str, Any] | str | Sequence[str] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | Sequence[str] | None = None,
+    resets: Mapping[str, Any] | None = None,
+    observe: Mapping[str, Any] | None = None,
+    derived: Mapping[str, Any] | None = None,
+    fitting: Mapping[str, Any] | None = None,
+    particles: int | None = 200,
+    iterations: int | None = 150,
+    seed: int | None = 0,
+    trials: int | None = 10,
+    horizon: int | None = 30,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: str | PathLike[str] | None = None,
+    quiet: bool | None = False,
+    fix: Mapping[str, float] | str | Sequence[str] | None = None,
+    bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
+    law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    phase_one: int | None = None,
+) -> Result:
+    """Run every optimiser on one problem and one budget of evaluations, `trials` times each.
+
+    Keywords:
+        region: a region, or all
+        population: the number of people, if the source lacks it
+        start: day 0, in place of the model's own rule
+        end: the last day of counts to use
+        mobility: a file of mobility, or google
+        column: say which column is which
+        date_order: dmy, mdy or ymd, if the dates leave it open
+        decimal: point or comma, if the numbers leave it open
+        encoding: of a text file, such as cp1250
+        sheet: of a workbook
+        model: a built-in model or a file
+        interval: between the knots of piecewise laws; or auto, or adaptive
+        knots: dates, or days from the first
+        loss: nrmse, series-nrmse, log, poisson or negative-binomial
+        parameters: entries to add to the model's [parameters], or to change there
+        rates: entries to add to the model's [rates], or to change there
+        laws: entries to add to the model's [laws], or to change there
+        covariates: entries to add to the model's [covariates], or to change there
+        initial: a first value, or LOW,HIGH to fit it
+        resets: entries to add to the model's [resets], or to change there
+        observe: entries to add to the model's [observe], or to change there
+        derived: entries to add to the model's [derived], or to change there
+        fitting: entries to add to the model's [fitting], or to change there
+        particles: in each swarm
+        iterations: of each swarm
+        seed: of the random numbers
+        trials: independent searches; for compare, of each method
+        horizon: to look ahead
+        jobs: cores to use, if not all that are free
+        cluster: a Dask scheduler, or slurm
+        out: the result folder; without it, the command makes one in results/
+        quiet: show no progress
+        fix: fix a parameter
+        bounds: fit a parameter within these
+        law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        phase_one: fit these first, with constant rates; 0 for no such phase
+    """
+
+def fit(
+    source: str | PathLike[str] | DataFrame | Problem,
+    *,
+    region: str | int | Sequence[str | int] | None = None,
+    population: float | str | Mapping[str, float] | None = None,
+    start: str | date | int | None = None,
+    end: str | date | int | None = None,
+    mobility: str | PathLike[str] | None = None,
+    column: Mapping[str, str] | str | Sequence[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    model: str
+    | PathLike[str]
+    | Model
+    | Mapping[str, Any]
+    | Sequence[str | PathLike[str] | Model | Mapping[str, Any]]
+    | None = "seiqrdp",
+    interval: int | str | None = None,
+    knots: str | Sequence[str | date | int] | None = None,
+    loss: str | None = "nrmse",
+    parameters: Mapping[str, Any] | None = None,
+    rates: Mapping[str, Any] | None = None,
+    laws: Mapping[str, Any] | str | Sequence[str] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | Sequence[str] | None = None,
+    resets: Mapping[str, Any] | None = None,
+    observe: Mapping[str, Any] | None = None,
+    derived: Mapping[str, Any] | None = None,
+    fitting: Mapping[str, Any] | None = None,
+    particles: int | None = 200,
+    iterations: int | None = 150,
+    seed: int | None = 0,
+    trials: int | None = 50,
+    optimizer: str | None = "hpso",
+    refine: bool | None = True,
+    tolerance: float | None = 0.05,
+    horizon: int | None = 30,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: str | PathLike[str] | None = None,
+    quiet: bool | None = False,
+    fix: Mapping[str, float] | str | Sequence[str] | None = None,
+    bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
+    law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    phase_one: int | None = None,
+    no_refine: bool | None = None,
+) -> Result:
+    """Calibrate a model: the best fit, the probable trials, least squares, and what else fits as well.
+
+    `source` is a table, a DataFrame, a run file, a Problem, or one of "example", "dpc" and "jhu". With
+    `out`, the result is written to that folder as it comes, and an interrupted run continues from there.
+
+    Keywords:
+        region: a region, or all
+        population: the number of people, if the source lacks it
+        start: day 0, in place of the model's own rule
+        end: the last day of counts to use
+        mobility: a file of mobility, or google
+        column: say which column is which
+        date_order: dmy, mdy or ymd, if the dates leave it open
+        decimal: point or comma, if the numbers leave it open
+        encoding: of a text file, such as cp1250
+        sheet: of a workbook
+        model: a built-in model or a file
+        interval: between the knots of piecewise laws; or auto, or adaptive
+        knots: dates, or days from the first
+        loss: nrmse, series-nrmse, log, poisson or negative-binomial
+        parameters: entries to add to the model's [parameters], or to change there
+        rates: entries to add to the model's [rates], or to change there
+        laws: entries to add to the model's [laws], or to change there
+        covariates: entries to add to the model's [covariates], or to change there
+        initial: a first value, or LOW,HIGH to fit it
+        resets: entries to add to the model's [resets], or to change there
+        observe: entries to add to the model's [observe], or to change there
+        derived: entries to add to the model's [derived], or to change there
+        fitting: entries to add to the model's [fitting], or to change there
+        particles: in each swarm
+        iterations: of each swarm
+        seed: of the random numbers
+        trials: independent searches; for compare, of each method
+        optimizer: hpso, hpso-published, pso, de, least-squares or multi-start
+        refine: refine each trial by least squares
+        tolerance: of the near-best region
+        horizon: to look ahead
+        jobs: cores to use, if not all that are free
+        cluster: a Dask scheduler, or slurm
+        out: the result folder; without it, the command makes one in results/
+        quiet: show no progress
+        fix: fix a parameter
+        bounds: fit a parameter within these
+        law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        phase_one: fit these first, with constant rates; 0 for no such phase
+        no_refine: the swarm alone, with the band of its probable trials
+    """
+
+def forecast(
+    source: str | PathLike[str] | DataFrame,
+    *,
+    region: str | int | Sequence[str | int] | None = None,
+    population: float | str | Mapping[str, float] | None = None,
+    start: str | date | int | None = None,
+    end: str | date | int | None = None,
+    mobility: str | PathLike[str] | None = None,
+    column: Mapping[str, str] | str | Sequence[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    model: str
+    | PathLike[str]
+    | Model
+    | Mapping[str, Any]
+    | Sequence[str | PathLike[str] | Model | Mapping[str, Any]]
+    | None = None,
+    interval: int | str | None = None,
+    knots: str | Sequence[str | date | int] | None = None,
+    loss: str | None = "log",
+    parameters: Mapping[str, Any] | None = None,
+    rates: Mapping[str, Any] | None = None,
+    laws: Mapping[str, Any] | str | Sequence[str] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | Sequence[str] | None = None,
+    resets: Mapping[str, Any] | None = None,
+    observe: Mapping[str, Any] | None = None,
+    derived: Mapping[str, Any] | None = None,
+    fitting: Mapping[str, Any] | None = None,
+    particles: int | None = None,
+    iterations: int | None = None,
+    seed: int | None = 0,
+    trials: int | None = None,
+    horizon: int | None = 28,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: str | PathLike[str] | None = None,
+    quiet: bool | None = False,
+    fix: Mapping[str, float] | str | Sequence[str] | None = None,
+    bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
+    law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    phase_one: int | None = None,
+) -> Result:
+    """Quantiles for the coming weeks, sized by the method's own errors at earlier dates.
+
+    Keywords:
+        region: a region, or all
+        population: the number of people, if the source lacks it
+        start: day 0, in place of the model's own rule
+        end: the last day of counts to use
+        mobility: a file of mobility, or google
+        column: say which column is which
+        date_order: dmy, mdy or ymd, if the dates leave it open
+        decimal: point or comma, if the numbers leave it open
+        encoding: of a text file, such as cp1250
+        sheet: of a workbook
+        model: a built-in model or a file
+        interval: between the knots of piecewise laws; or auto, or adaptive
+        knots: dates, or days from the first
+        loss: nrmse, series-nrmse, log, poisson or negative-binomial
+        parameters: entries to add to the model's [parameters], or to change there
+        rates: entries to add to the model's [rates], or to change there
+        laws: entries to add to the model's [laws], or to change there
+        covariates: entries to add to the model's [covariates], or to change there
+        initial: a first value, or LOW,HIGH to fit it
+        resets: entries to add to the model's [resets], or to change there
+        observe: entries to add to the model's [observe], or to change there
+        derived: entries to add to the model's [derived], or to change there
+        fitting: entries to add to the model's [fitting], or to change there
+        particles: in each swarm
+        iterations: of each swarm
+        seed: of the random numbers
+        trials: independent searches; for compare, of each method
+        horizon: to look ahead
+        jobs: cores to use, if not all that are free
+        cluster: a Dask scheduler, or slurm
+        out: the result folder; without it, the command makes one in results/
+        quiet: show no progress
+        fix: fix a parameter
+        bounds: fit a parameter within these
+        law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        phase_one: fit these first, with constant rates; 0 for no such phase
+    """
+
+def simulate(
+    source: str | PathLike[str] | Model | Result | None = None,
+    *,
+    population: float | str | Mapping[str, float] | None = None,
+    start: str | date | int | None = None,
+    model: str
+    | PathLike[str]
+    | Model
+    | Mapping[str, Any]
+    | Sequence[str | PathLike[str] | Model | Mapping[str, Any]]
+    | None = None,
+    interval: int | str | None = None,
+    knots: str | Sequence[str | date | int] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    rates: Mapping[str, Any] | None = None,
+    laws: Mapping[str, Any] | str | Sequence[str] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | Sequence[str] | None = None,
+    resets: Mapping[str, Any] | None = None,
+    observe: Mapping[str, Any] | None = None,
+    derived: Mapping[str, Any] | None = None,
+    fitting: Mapping[str, Any] | None = None,
+    scenarios: Mapping[str, Any] | str | Sequence[str] | None = None,
+    horizon: int | None = 180,
+    out: str | PathLike[str] | None = None,
+    quiet: bool | None = False,
+    fix: Mapping[str, float] | str | Sequence[str] | None = None,
+    bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
+    law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    phase_one: int | None = None,
+    scenario: Mapping[str, Any] | str | Sequence[str] | None = None,
+) -> Result:
+    """Run a model with given parameters, or continue a fit, under the named `scenarios`.
+
+    `source` is a model, a fit or its folder, or a run file.
+
+    Keywords:
+        population: the number of people, if the source lacks it
+        start: day 0, in place of the model's own rule
+        model: a built-in model or a file
+        interval: between the knots of piecewise laws; or auto, or adaptive
+        knots: dates, or days from the first
+        parameters: entries to add to the model's [parameters], or to change there
+        rates: entries to add to the model's [rates], or to change there
+        laws: entries to add to the model's [laws], or to change there
+        covariates: entries to add to the model's [covariates], or to change there
+        initial: a first value, or LOW,HIGH to fit it
+        resets: entries to add to the model's [resets], or to change there
+        observe: entries to add to the model's [observe], or to change there
+        derived: entries to add to the model's [derived], or to change there
+        fitting: entries to add to the model's [fitting], or to change there
+        scenarios: the changes of each scenario, by its name
+        horizon: to look ahead
+        out: the result folder; without it, the command makes one in results/
+        quiet: show no progress
+        fix: fix a parameter
+        bounds: fit a parameter within these
+        law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        phase_one: fit these first, with constant rates; 0 for no such phase
+        scenario: a change, as in lockdown:2020-04-20:beta*0.5
+    """

@@ -1,0 +1,141 @@
+"""The summaries of studies that solve a problem: a fit, and a comparison of optimisers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from psoseir.findings.records import Day, Integration, ModelEntry, Roles, Summary
+
+
+@dataclass(frozen=True)
+class LossEntry:
+    name: str
+    label: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Scores:
+    nrmse: float
+    loss: float
+    parameters: dict[str, float]
+
+
+@dataclass(frozen=True)
+class LeastSquares(Scores):
+    evaluations: int
+
+
+@dataclass(frozen=True)
+class Swarm(Scores):
+    """The trials before refining. The scores are the best one's."""
+
+    optimizer: str
+    trials: int
+    particles: int
+    iterations: int
+    probable: int
+    mean: dict[str, float]
+    variance: dict[str, float]
+
+
+@dataclass(frozen=True)
+class SeriesError:
+    rmse: float
+    nrmse: float
+    relative_error: float | None
+    count: int
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The highest loss that is about as good as the lowest."""
+
+    tolerance: float | None
+    confidence: float | None  # for a likelihood, in place of a tolerance
+    threshold: float
+
+
+@dataclass(frozen=True)
+class NearBest(Threshold):
+    points: int
+
+
+@dataclass(frozen=True)
+class Verdict:
+    verdict: str
+    low: float
+    high: float
+    on_bound: str | None
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    parameters: list[str]
+    correlation: float
+
+
+@dataclass(frozen=True)
+class Peak:
+    date: Day
+    value: float
+    reached: bool  # false if it still rises at the horizon
+    low: float
+    high: float
+    date_low: Day
+    date_high: Day
+
+
+@dataclass(frozen=True)
+class PhaseOne:
+    days: int
+    nrmse: float
+    parameters: dict[str, float]
+    held: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProblemSummary(Summary):
+    """What was fitted, and the best fit."""
+
+    population: float
+    start: Day
+    end: Day
+    dated: bool
+    period: int
+    horizon: int
+    mobility: bool
+    data_hash: str
+    model: ModelEntry
+    knots: list[Day]
+    timeline: dict[str, Any] | None = None  # with this, a saved fit can be continued without its data
+    fixed: dict[str, float]
+    bounds: dict[str, list[float]]
+    nrmse: float
+    loss: LossEntry
+    parameters: dict[str, float]
+    roles: Roles
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitSummary(ProblemSummary):
+    rmse: float
+    bic: float
+    initial: dict[str, float]
+    series: dict[str, SeriesError]
+    refined: bool
+    swarm: Swarm
+    least_squares: LeastSquares
+    band: str
+    near_best: NearBest | None
+    identifiability: dict[str, Verdict]
+    trade_offs: list[TradeOff]
+    peaks: dict[str, Peak]
+    integration: Integration
+    phase_one: PhaseOne | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareSummary(ProblemSummary):
+    trials: int
+    budget: int
+    success: Threshold

@@ -1,0 +1,165 @@
+"""The objects that Python users can hold, call, and hand to other libraries."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from os import PathLike, fspath
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pandas import DataFrame, Index, Series
+
+from psoseir.errors import InputError, listing, suggestion
+from psoseir.inference.curves import curves_of
+from psoseir.model import ModelFile
+from psoseir.model.reading import load_model, open_model
+from psoseir.result import Result
+from psoseir.settings.declaration import options_of
+from psoseir.settings.gathering import gather, is_toml
+from psoseir.settings.keywords import takes_settings
+from psoseir.settings.values import model_file
+from psoseir.studies.fit import Fit
+from psoseir.workflow.campaign import run_study
+from psoseir.workflow.members import open_campaign
+from psoseir.workflow.progress import ProgressBar
+from psoseir.workflow.verbs import study_of
+
+Array = NDArray[np.float64]
+_CHOSEN_AGAIN = ("horizon", "quiet")  # a study of a Problem may set these too
+
+
+class Model(ModelFile):
+    """A checked model: a built-in one by name, a model file, or a dict with such a file's tables."""
+
+    def __init__(self, model: str | PathLike[str] | Mapping[str, Any] | Model) -> None:
+        if not isinstance(model, str | PathLike | Mapping | ModelFile):
+            raise InputError(f"A model is a name, a path or a dict, not {type(model).__name__}.")
+        if isinstance(model, Mapping):
+            file = model_file(model)
+        else:
+            file = open_model(fspath(model) if isinstance(model, PathLike) else model)
+        super().__init__(file.name, file.text, file.built_in)
+        self._definition = load_model(file)
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """Their names, in the file's order."""
+        return self._definition.compartments
+
+    @property
+    def parameters(self) -> dict[str, tuple[float, float]]:
+        """Each one's bounds, which are equal if it is fixed."""
+        return {name: (each.lower, each.upper) for name, each in self._definition.parameters.items()}
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return f"<psoseir.Model {self.name}: {', '.join(self.compartments)}>"
+
+
+class Problem:
+    """A model and its data, compiled, for any optimiser or sampler to call.
+
+    A point is a dict of the fitted parameters, or a vector in the order of `names`. Several points are an
+    array with a row for each, or a DataFrame with a column for each name.
+    """
+
+    @takes_settings("Problem")
+    def __init__(self, source: str | PathLike[str] | DataFrame, **settings: Any) -> None:
+        """`source` and the keywords for the data and the model are those of `fit`."""
+        gathered = Fit.resolve(gather("Problem", source, settings))
+        with ProgressBar(quiet=gathered.quiet) as progress:
+            self._campaign = open_campaign(gathered, progress.download)
+        self._run_file = source if is_toml(source) else None
+        if self._campaign.several:
+            raise InputError("A Problem has one region and one model. Make one for each.")
+        if isinstance(case := self._campaign.members[0].case, InputError):
+            raise case
+        self._problem = Fit(gathered).plan(case).problem
+        for warning in self._problem.warnings:
+            warnings.warn(warning, stacklevel=2)
+
+    @property
+    def names(self) -> list[str]:
+        """The fitted parameters, in order."""
+        return self._problem.names
+
+    @property
+    def bounds(self) -> Array:
+        """A row of (low, high) for each name."""
+        return np.array([(each.lower, each.upper) for each in self._problem.fitted])
+
+    @overload
+    def loss(self, points: Mapping[str, float]) -> float: ...
+    @overload
+    def loss(self, points: ArrayLike | DataFrame) -> Any: ...
+    def loss(self, points: Any) -> Any:
+        """What `fit` minimises: a float for one point, an array for several. Infinite where undefined."""
+        values = self._values(points)
+        losses = self._problem.loss_of(self._problem.objective.costs_at(np.atleast_2d(values)))
+        return losses if values.ndim == 2 else float(losses[0])
+
+    def log_likelihood(self, points: Mapping[str, float] | ArrayLike | DataFrame) -> Any:
+        """In the shapes of `loss`, with every constant included and no prior."""
+        if not self._problem.loss.likelihood:
+            raise InputError(
+                f'The loss {self._problem.loss.name} is no likelihood. Give loss="poisson" or '
+                'loss="negative-binomial", or declare a noise under [observe].'
+            )
+        return -self.loss(points)
+
+    def simulate(self, point: Mapping[str, float] | ArrayLike) -> DataFrame:
+        """A row for each day through the horizon, and a column for each series, compartment and rate."""
+        values, problem = self._values(point), self._problem
+        if values.ndim != 1:
+            raise InputError(f"simulate takes one point, and was given {len(values)}.")
+        last = problem.window.last + self._campaign.settings.horizon
+        curves = curves_of(problem, problem.objective.filled(values[None]), last)
+        days = Index(problem.window.dates(np.arange(last + 1)), name="date")
+        return DataFrame({name: curve[0] for name, curve in curves.items()}, days)
+
+    def __repr__(self) -> str:
+        problem = self._problem
+        return f"<psoseir.Problem: {problem.model.name} on {problem.window.place}, for {listing(self.names)}>"
+
+    def _values(self, points: Any) -> Array:
+        try:
+            if isinstance(points, Mapping | DataFrame | Series):
+                points = self._in_order(points)
+            values = np.asarray(points, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(f"A point holds a number for each of {listing(self.names)}: {error}.") from None
+        if values.ndim not in (1, 2) or values.shape[-1] != len(self._problem.fitted):
+            count = len(self.names)
+            raise InputError(
+                f"The points have the shape {values.shape}. Give ({count},) for one, or (n, {count}) for "
+                f"several, in the order {listing(self.names)}."
+            )
+        return values
+
+    def _in_order(self, points: Any) -> Array:
+        """A table may have further columns, such as a result's `loss`."""
+        for name in () if isinstance(points, DataFrame | Series) else points:
+            if name not in self.names:
+                raise InputError(
+                    f'"{name}" is not fitted in this problem. {suggestion(str(name), self.names)}'
+                )
+        if missing := [name for name in self.names if name not in points]:
+            raise InputError(f"The point has no value for {listing(missing)}.")
+        return np.stack(np.broadcast_arrays(*(np.asarray(points[name]) for name in self.names)), axis=-1)
+
+    def _study(self, verb: str, options: Mapping[str, Any]) -> Result:
+        settled = [key for key in options_of("Problem") if key not in _CHOSEN_AGAIN]
+        for key in options:
+            if key in settled:
+                raise InputError(f"{key} belongs to the Problem. Give it to psoseir.Problem, not to {verb}.")
+        kept = {key: getattr(self._campaign.settings, key) for key in _CHOSEN_AGAIN}
+        kind = study_of(verb)
+        asked = kind.resolve(gather(verb, self._run_file, kept | dict(options)))
+        own = [key for key, each in options_of(verb).items() if key not in settled and not each.into]
+        return run_study(kind, self._campaign.under({key: getattr(asked, key) for key in own}))[0]

@@ -1,0 +1,38 @@
+"""The commands: what each does, and what it works on."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Verb:
+    purpose: str
+    argument: str = "SOURCE"
+    meaning: str = "a table, a run file (.toml), or one of example, dpc and jhu"
+    optional: bool = False  # whether the argument may be left out
+
+
+VERBS = {
+    "fit": Verb("calibrate a model: best fit, probable trials, band and least squares"),
+    "compare": Verb("run several optimisers on one problem and one budget"),
+    "forecast": Verb("forecast the next weeks, with intervals sized by past errors"),
+    "backtest": Verb("forecast from past dates, and score the forecasts"),
+    "simulate": Verb(
+        "run a model, or continue a fit under scenarios",
+        meaning="a model, a fit's folder, or a run file",
+        optional=True,
+    ),
+    "inspect": Verb("show how a source is understood"),
+    "models": Verb(
+        "list the built-in models, or print one's file", "NAME", "a built-in model", optional=True
+    ),
+    "download": Verb("fetch published data into the cache", "NAME", "dpc, jhu or google"),
+}
+
+# Those that share settings. "Problem" stands for the Python class.
+FITS = ("fit", "compare")
+FORECASTS = ("forecast", "backtest")
+STUDIES = (*FITS, *FORECASTS)
+WITH_DATA = (*STUDIES, "Problem")
+READERS = (*WITH_DATA, "inspect")
+WITH_MODEL = (*WITH_DATA, "simulate")
+WITH_RESULT = (*STUDIES, "simulate")

@@ -1,0 +1,35 @@
+"""From a verb and its options to its result."""
+
+import pkgutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from psoseir.findings.records import Summary
+from psoseir.report.campaign import text
+from psoseir.result import Result
+from psoseir.settings.gathering import gather
+from psoseir.studies.study import Study
+from psoseir.workflow.campaign import run_study
+
+
+def study_of(verb: str) -> type[Study]:
+    return pkgutil.resolve_name(f"psoseir.studies.{verb}:{verb.capitalize()}")
+
+
+def perform(
+    verb: str, source: Any, options: Mapping[str, Any], parent: Path | None = None
+) -> tuple[Result, Path | None]:
+    """The result, and the folder that it was written to: `out`, or else a new one in `parent`."""
+    if verb == "simulate":
+        from psoseir.workflow.simulation import run_simulation
+
+        return run_simulation(source, options, parent)
+    return run_study(study_of(verb), gather(verb, source, options), parent)
+
+
+def failures(result: Result) -> list[str]:
+    """A line for each region or model that has no result."""
+    members = Summary.of(result._findings).members
+    rows = text.failures(members).rows if members else []
+    return [f"No result for {label}: {reason}" for label, reason in rows]
