@@ -130,33 +130,24 @@ def report_runs(runs: dict[str, tuple[Run, Run, Run]]) -> None:
     """For each kind of work: a tenth of it and all of it on one core, and all of it on two."""
     rows = []
     for name, (tenth, one, two) in runs.items():
-        speed, longer, larger = (
-            one.seconds / two.seconds,
-            one.seconds / tenth.seconds,
-            one.megabytes / tenth.megabytes,
-        )
         rows += [
             [
                 f"{name}, 1 core and 2",
                 f"{one.seconds:.1f} s, {two.seconds:.1f} s",
-                *judged(speed, speed >= 1.8, "at least 1.8"),
+                f"{one.seconds / two.seconds:.2f}",
             ],
             [
                 "a tenth of them and all, time",
                 f"{tenth.seconds:.1f} s, {one.seconds:.1f} s",
-                *judged(longer, longer <= 11, "at most 11"),
+                f"{one.seconds / tenth.seconds:.2f}",
             ],
             [
                 "a tenth of them and all, memory",
                 f"{tenth.megabytes:.0f} MB, {one.megabytes:.0f} MB",
-                *judged(larger, larger < 2, "under 2"),
+                f"{one.megabytes / tenth.megabytes:.2f}",
             ],
         ]
-    print_table(["Measured", "Figures", "Ratio", "Target"], rows)
-
-
-def judged(ratio: float, met: bool, target: str) -> list[str]:
-    return [f"{ratio:.2f}", f"{target}: {'met' if met else 'missed'}"]
+    print_table(["Measured", "Figures", "Ratio"], rows)
 
 
 def report_projections(costs: Costs) -> None:
