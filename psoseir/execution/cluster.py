@@ -158,9 +158,7 @@ class ClusterWorkers:
                     self._check_wait(time.monotonic() - alone_since)
         finally:
             for reply, (_, future) in in_flight.items():
-                with suppress(RuntimeError):  # the client's loop may have closed
-                    reply.cancel()
-                future.release()
+                _abandon(reply, future)
 
     def count_workers(self) -> int:
         """The worker threads that the scheduler has, asked of it at most once a second."""
@@ -233,6 +231,19 @@ class ClusterWorkers:
             f"Lost the Dask scheduler at {self._address}: {reason}. "
             "Run the same command again when it is back."
         )
+
+
+def _abandon(reply: Future[Any], future: distributed.Future) -> None:
+    """Release a task, which ends the wait for it. One that is being fetched is released afterwards.
+
+    The reply must not be cancelled. All who wait on a client share its next fetch, and if that is cancelled
+    before it begins, the client hands it to every later caller (`Client._gather`).
+    """
+    with suppress(RuntimeError):  # the client's loop may have closed
+        if future.done() and not reply.done():
+            reply.add_done_callback(lambda _: future.release())
+        else:
+            future.release()
 
 
 class _Backlog:

@@ -22,7 +22,7 @@ def launch():
     def start(*arguments, env=None, output=subprocess.PIPE):
         process = subprocess.Popen(
             [sys.executable, *(textwrap.dedent(str(argument)) for argument in arguments)],
-            env=os.environ | {"PYTHONPATH": str(HERE)} | (env or {}),
+            env=os.environ | {"PYTHONPATH": os.pathsep.join([str(HERE), str(HERE.parents[1])])} | (env or {}),
             stdout=output,
             stderr=output,
             text=True,

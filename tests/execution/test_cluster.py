@@ -1,3 +1,4 @@
+import asyncio
 import itertools
 import json
 import os
@@ -101,6 +102,23 @@ def test_a_given_client_is_fed_lazily_and_left_open_and_clean(cluster):
     assert next(numbers) < 700
     until(lambda: not cluster.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
     assert cluster.client.submit(abs, -1).result() == 1
+
+
+def test_leaving_while_a_result_waits_to_be_fetched_spares_the_given_client(cluster, tmp_path, caplog):
+    """All who wait on a client share its next fetch. Once that is cancelled, no result can be had again."""
+    work = [Task("quick", sample.square, (2,)), Task("slow", sample.wait_for_file, (tmp_path / "go",))]
+    with Client(cluster.address, set_as_default=False) as client:
+        with Runner(cluster=client) as runner:
+            run = runner.run(work, threads=False)
+            assert next(run) == (work[0], 4)
+            client._gather_semaphore = busy = asyncio.Semaphore(0)  # as when five fetches are under way
+            (tmp_path / "go").touch()
+            until(lambda: client._gather_future)
+        client.sync(asyncio.sleep, 0)  # what the runner asked of the client's loop has now been done
+        client.loop.add_callback(busy.release)
+        assert client.submit(abs, -1).result() == 1
+        until(lambda: not client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+    assert "gather" not in caplog.text
 
 
 def test_workers_of_another_version_are_named(cluster, monkeypatch):
