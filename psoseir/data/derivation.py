@@ -1,52 +1,30 @@
 """Derive the series that follow from those reported. Arrays here have one entry for each row."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psoseir.data.checks import DayName, falling_totals, long_silence, lost_thousands, unbalanced
 from psoseir.data.observations import Notice
 from psoseir.data.recoveries import drop_unreliable_recoveries
+from psoseir.data.spans import Days, Values, held_over
 from psoseir.data.tables.headers import COUNTS, TOTALS
-
-Values = NDArray[np.float64]
-Days = NDArray[np.int64]
 
 _PARTS = ("active", "recovered", "deaths")
 
 
-def _regular_gap(gaps: Days) -> int | None:
-    """The period of reports that keep to one, though some may be skipped."""
-    if not len(gaps):
-        return 1
-    shortest = int(gaps.min())
-    regular = not (gaps % shortest).any() and 2 * np.count_nonzero(gaps == shortest) >= len(gaps)
-    return shortest if regular else None
-
-
-def usual_gap(days: Days) -> int:
-    gaps = np.diff(days)
-    return _regular_gap(gaps) or int(np.sort(gaps)[(len(gaps) - 1) // 2])
-
-
-def report_spans(days: Days) -> Days:
-    """The days that each row's new count covers: one period, or back to the previous row if there is none."""
-    gaps = np.diff(days)
-    if period := _regular_gap(gaps):
-        return np.full(len(days), period, dtype=np.int64)
-    return np.concatenate(([usual_gap(days)], gaps))
-
-
 def derive(
-    days: Days, reported: Mapping[str, Values], row_spans: Days, name: DayName
+    days: Days, reported: Mapping[str, Values], row_spans: Days, name: DayName, weekly: Collection[str]
 ) -> tuple[dict[str, Values], dict[str, Days], list[Notice]]:
-    """Every series that has a value, the span of each value, and the warnings."""
+    """Every series that has a value, the span of each value, and the warnings.
+
+    The `weekly` series have a count for each week, whatever the rows' spans.
+    """
     series = dict(reported)
     notices = long_silence(days, name) + unbalanced(days, series, name) + lost_thousands(days, series, name)
-    held = {}
+    held = {each: np.full(len(days), 7) for each in weekly if each in series and each not in TOTALS}
     for new in (f"new_{total}" for total in TOTALS if f"new_{total}" in series):
-        if (longer := _held_over(days, series[new], row_spans)) is not None:
+        if (longer := held_over(days, series[new], row_spans)) is not None:
             held[new] = longer
             text = (
                 f"Some weekdays never have a {new} count, and the next count is larger to match. "
@@ -83,21 +61,6 @@ def derive(
     order = [*(each for each in COUNTS if each in series), *(each for each in series if each not in COUNTS)]
     series = {each: series[each] for each in order if not np.isnan(series[each]).all()}
     return series, {each: spans.get(each, row_spans) for each in series}, notices
-
-
-def _held_over(days: Days, new: Values, row_spans: Days) -> Days | None:
-    """Longer spans, if daily reports skip the same weekdays and the next one makes up for them."""
-    rows = np.flatnonzero(~np.isnan(new))
-    gaps, counts = np.diff(days[rows]), new[rows]
-    after = 1 + np.flatnonzero((gaps[:-1] > 1) & (gaps[:-1] < 7))
-    if (row_spans != 1).any() or len(after) < 3 or len(np.unique(days[rows] % 7)) == 7:
-        return None
-    usual = (counts[after - 1] + counts[after + 1]) / 2
-    if counts[after].sum() <= np.sum(usual * np.sqrt(gaps[after - 1])):  # nearer one day's count than all
-        return None
-    spans = row_spans.copy()
-    spans[rows[1:]] = np.where(gaps < 7, gaps, 1)
-    return spans
 
 
 def _running_total(days: Days, new: Values, spans: Days) -> Values:

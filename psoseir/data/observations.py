@@ -17,6 +17,8 @@ class Notice:
     text: str
     first: int | None = None
     last: int | None = None
+    # For studies that treat some apart: "vintages", or "absent" where rows of zeros seem to be left out.
+    topic: str | None = None
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,10 @@ class Observations:
     # For each series, the days that a value covers if it is read as a count per period. The period
     # ends on the value's own day, and periods never overlap.
     spans: Mapping[str, NDArray[np.int64]]
-    # The usual number of days between reports: 1 for daily data, 7 for weekly.
+    # The usual number of days between reports: 1 for daily data, 7 for weekly, 30 for monthly.
     period: int
     notices: tuple[Notice, ...] = ()
+    monthly: bool = False  # whether reports are for calendar months, each dated by its last day
 
     @property
     def length(self) -> int:
@@ -55,6 +58,17 @@ class Observations:
 def as_dates(days: NDArray[np.int64] | int, dated: bool) -> NDArray:
     """Days as result tables hold them."""
     return np.asarray(days).astype("datetime64[D]") if dated else np.asarray(days)
+
+
+def month_ends(days: NDArray[np.int64], ahead: int | NDArray[np.int64] = 0) -> NDArray[np.int64]:
+    """The last day of each day's month, or of the month so many `ahead` of it."""
+    months = days.astype("datetime64[D]").astype("datetime64[M]") + ahead + 1
+    return months.astype("datetime64[D]").astype(np.int64) - 1
+
+
+def day_name(day: int, dated: bool) -> str:
+    """A day as messages give it."""
+    return str(day_label(day, dated)) if dated else f"day {day}"
 
 
 def day_label(day: int, dated: bool) -> str | int:

@@ -1,15 +1,17 @@
 """One place's counts as they were reported, from which observations are made for any last day."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from bisect import bisect_right
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data.derivation import derive, report_spans, usual_gap
-from psoseir.data.observations import EPOCH, Notice, Observations, day_label
+from psoseir.data.derivation import derive
+from psoseir.data.observations import EPOCH, Notice, Observations, day_label, day_name, month_ends, place_name
+from psoseir.data.spans import report_spans, usual_gap, weekly_in_daily_rows
 from psoseir.data.tables.dates import readings
 from psoseir.errors import InputError
 
@@ -24,42 +26,61 @@ class Record:
     days: NDArray[np.int64]  # of the rows, rising
     series: Mapping[str, NDArray[np.float64]]  # a value for each row, or NaN
     notices: tuple[Notice, ...] = ()
+    monthly: bool = False
+    rows: NDArray[np.int32] | None = None  # each day's row in the file; -1 if it has none, or several
+    # Each label of the model's stratum, as written -> its counts. `series` includes those of no group.
+    groups: Mapping[str, "Record"] = field(default_factory=dict)
+    vintages: tuple[int, ...] = ()  # the days on which the table was published, rising; this is the last
+    vintage: Callable[[int], "Record"] | None = field(default=None, repr=False)  # makes any one of those
+
+    def as_of(self, day: int) -> "Record":
+        """The table as it stood in the last vintage on or before a day."""
+        if self.vintage is None:
+            raise InputError(f"{self.source} has no column of vintages. Name one with --column as_of=HEADER.")
+        if not (count := bisect_right(self.vintages, day)):
+            raise InputError(
+                f"{place_name(self.source, self.region)} has no vintage on or before {day_label(day, True)}. "
+                f"The first is {day_label(self.vintages[0], True)}."
+            )
+        return self.vintage(self.vintages[count - 1])
+
+    def row(self, day: int) -> int | None:
+        """The number of the file's row for a day, if one row holds that day's values."""
+        place = np.flatnonzero(self.days == day)
+        number = -1 if self.rows is None or not len(place) else int(self.rows[place[0]])
+        return None if number < 0 else number
 
     def day(self, value: str | date | int, option: str) -> int:
         """The day that a user means by the value of an option such as --end."""
-        text = str(value).strip()
-        if not self.dated:
-            if re.fullmatch(r"[-+]?\d{1,9}", text):
-                return int(text)
+        if not self.dated and not re.fullmatch(r"[-+]?\d{1,9}", text := str(value).strip()):
             raise InputError(
                 f'{option} is "{text}", but {self.source} has no dates. '
                 f"Give a day number, from {self.days[0]} to {self.days[-1]}."
             )
-        if isinstance(value, date):
-            return value.toordinal() - EPOCH.toordinal()
-        days = set(readings(text).values())
-        if len(days) == 1:
-            return days.pop()
-        fault = "could be more than one date" if days else "is not a date"
-        raise InputError(f'{option} is "{text}", which {fault}. Write it as in {self._label(self.days[-1])}.')
+        return day_given(value, option, int(self.days[-1])) if self.dated else int(str(value))
 
     def observations(self, end: int | None = None) -> Observations:
         """What was known on the day `end`. Nothing reported later has any part in it."""
         count = len(self.days) if end is None else int(np.searchsorted(self.days, end, side="right"))
-        known = {name: ~np.isnan(values[:count]) for name, values in self.series.items()}
+        stated = {name: values[:count] for name, values in self.series.items()}
+        weekly, remarks = weekly_in_daily_rows(self.days[:count], stated, self.dated)
+        stated |= weekly
+        known = {name: ~np.isnan(values) for name, values in stated.items()}
         reports = np.flatnonzero(np.any(list(known.values()), axis=0))
         if not len(reports):
             raise InputError(self._nothing_reported(end))
         rows = slice(reports[0], reports[-1] + 1)
         days = self.days[rows]
-        reported = {name: values[rows] for name, values in self.series.items() if known[name].any()}
-        series, spans, notices = derive(days, reported, report_spans(days), self._day_name)
-        period = usual_gap(self.days[reports])
+        reported = {name: values[rows] for name, values in stated.items() if known[name].any()}
+        row_spans = days - month_ends(days, -1) if self.monthly else report_spans(days)
+        series, spans, notices = derive(days, reported, row_spans, self._day_name, weekly)
+        period = 30 if self.monthly else usual_gap(self.days[reports])
         places, length = days - days[0], int(days[-1] - days[0]) + 1
         grid = np.full((len(series), length), np.nan)
         grid[:, places] = list(series.values())
         span_grid = np.full((len(series), length), period, dtype=np.int64)
         span_grid[:, places] = [spans[name] for name in series]
+        own = [each for each in self.notices if end is None or each.first is None or each.first <= end]
         return Observations(
             source=self.source,
             region=self.region,
@@ -69,14 +90,12 @@ class Record:
             series=dict(zip(series, grid, strict=True)),
             spans=dict(zip(series, span_grid, strict=True)),
             period=period,
-            notices=(*self.notices, *notices),
+            notices=(*own, *remarks, *notices),
+            monthly=self.monthly,
         )
 
-    def _label(self, day: int) -> str:
-        return str(day_label(day, self.dated))
-
     def _day_name(self, day: int) -> str:
-        return self._label(day) if self.dated else f"day {day}"
+        return day_name(day, self.dated)
 
     def _nothing_reported(self, end: int | None) -> str:
         place = f"{self.source} has no counts" + (f" for {self.region}" if self.region else "")
@@ -84,3 +103,15 @@ class Record:
         if end is None or not len(reported):
             return f"{place}: every cell is empty."
         return f"{place} on or before {self._day_name(end)}. The first are for {self._day_name(reported[0])}."
+
+
+def day_given(value: str | date | int, option: str, example: int) -> int:
+    """The day of a date that is an option's value."""
+    if isinstance(value, date):
+        return value.toordinal() - EPOCH.toordinal()
+    text = str(value).strip()
+    days = set(readings(text).values())
+    if len(days) == 1:
+        return days.pop()
+    fault = "could be more than one date" if days else "is not a date"
+    raise InputError(f'{option} is "{text}", which {fault}. Write it as in {day_label(example, True)}.')

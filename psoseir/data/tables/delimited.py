@@ -65,7 +65,7 @@ def _layout(sample: list[str], name: str, reading: Reading) -> tuple[str, Header
         if separator not in text or (separator in _WORDS and best and best[1].score[0] and best[1].score[1]):
             continue
         rows = _sample_rows(sample, separator)
-        header = find_header(rows, reading.columns.values(), aligned=separator in _WORDS)
+        header = find_header(rows, reading, aligned=separator in _WORDS)
         if header and (best is None or header.score[:3] > best[1].score[:3]):
             best = separator, header, rows
     if best is None:

@@ -3,8 +3,8 @@
 import codecs
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
+from psoseir.data.tables.archives import Content
 from psoseir.errors import InputError
 
 _BLOCK = 1 << 20
@@ -19,9 +19,9 @@ _WESTERN_PAGES = ("cp1252", "mac_roman", "cp850")
 _WESTERN_SIGNS = set("àáâãäçèéêëìíîïñòóôõöùúûüßåøæÁÉÍÑÓÚÄÖÜÅ\u00a0’–°")
 
 
-def find_encoding(path: Path, stated: str | None) -> tuple[str, bool]:
+def find_encoding(content: Content, stated: str | None) -> tuple[str, bool]:
     """The file's encoding, and whether it is a guess. A byte-order mark overrules `stated`."""
-    with path.open("rb") as file:
+    with content.open() as file:
         start = file.read(4096)
     for mark, encoding in _MARKS:
         if start.startswith(mark):
@@ -32,22 +32,22 @@ def find_encoding(path: Path, stated: str | None) -> tuple[str, bool]:
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return ("utf-16-be" if even > odd else "utf-16-le"), False
     if even or odd:
-        raise InputError(f"{path.name} is not text or a spreadsheet. Save the table as CSV or xlsx.")
-    sample = _first_block_not_utf8(path)
-    return ("utf-8", False) if sample is None else (_code_page(sample, path.name), True)
+        raise InputError(f"{content.name} is not text or a spreadsheet. Save the table as CSV or xlsx.")
+    sample = _first_block_not_utf8(content)
+    return ("utf-8", False) if sample is None else (_code_page(sample, content.name), True)
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
+def _blocks(content: Content) -> Iterator[bytes]:
+    with content.open() as file:
         while block := file.read(_BLOCK):
             yield block + file.readline(_BLOCK)
 
 
-def _first_block_not_utf8(path: Path) -> bytes | None:
+def _first_block_not_utf8(content: Content) -> bytes | None:
     decoder = codecs.getincrementaldecoder("utf-8")()
     block = b""
     try:
-        for block in _blocks(path):
+        for block in _blocks(content):
             decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:

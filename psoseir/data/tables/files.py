@@ -1,10 +1,14 @@
 """Open whatever holds a table: a text file, a spreadsheet or a DataFrame."""
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from psoseir.data.spelling import fold, quoted
+from psoseir.data.tables.archives import DAMAGE, Content, content_of
 from psoseir.data.tables.delimited import text_rows
 from psoseir.data.tables.encoding import find_encoding
 from psoseir.data.tables.layout import text_of
@@ -19,35 +23,48 @@ if TYPE_CHECKING:
 SIZE_LIMIT = 5 * 10**9
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_COMPRESSED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")
 
 
 @contextmanager
 def file_rows(path: Path, reading: Reading) -> Iterator[Rows]:
     """A file's rows, which stream from the disk while the context is open."""
     try:
-        start = _first_bytes(path)
-        if start.startswith(_WORKBOOKS):
-            from psoseir.data.tables.workbook import workbook_rows
-
-            yield workbook_rows(path, reading)
-            return
-        encoding, guessed = find_encoding(path, reading.encoding)
-        with path.open(encoding=encoding, newline="") as file:
-            try:
-                yield text_rows(file, path.name, reading, encoding, guessed)
-            except UnicodeError:
-                raise InputError(
-                    f"{path.name} is not valid {encoding} throughout. "
-                    "Give its encoding with --encoding, or save it again as UTF-8."
-                ) from None
+        _check_file(path)
+        content = content_of(path, reading.sheet)
+        with _content_rows(content, reading) as rows:
+            yield (
+                replace(rows, form=f"{quoted(content.member)} in it, {rows.form}") if content.member else rows
+            )
     except FileNotFoundError:
         raise InputError(f'No file "{path}".') from None
+    except DAMAGE as error:
+        raise InputError(f"{path.name} is damaged or cut short ({error}). Download it again.") from None
     except OSError as error:
-        raise InputError(f"{path} can't be read: {error.strerror}.") from None
+        raise InputError(f"{path} can't be read: {error.strerror or error}.") from None
 
 
-def _first_bytes(path: Path) -> bytes:
+@contextmanager
+def _content_rows(content: Content, reading: Reading) -> Iterator[Rows]:
+    with content.open() as file:
+        start = file.read(8)
+    if start.startswith(_WORKBOOKS):
+        from psoseir.data.tables.workbook import workbook_rows
+
+        names_member = content.member and reading.sheet and fold(reading.sheet) in fold(content.member)
+        yield workbook_rows(content, replace(reading, sheet=None) if names_member else reading)
+        return
+    encoding, guessed = find_encoding(content, reading.encoding)
+    with io.TextIOWrapper(content.open(), encoding, newline="") as text:
+        try:
+            yield text_rows(text, content.name, reading, encoding, guessed)
+        except UnicodeError:
+            raise InputError(
+                f"{content.name} is not valid {encoding} throughout. "
+                "Give its encoding with --encoding, or save it again as UTF-8."
+            ) from None
+
+
+def _check_file(path: Path) -> None:
     size = path.stat().st_size
     if not path.is_file():
         raise InputError(f"{path} is not an ordinary file. Give the path of a table.")
@@ -56,11 +73,6 @@ def _first_bytes(path: Path) -> bytes:
             f"{path.name} is {size / 1e9:.1f} GB, and the limit is {SIZE_LIMIT / 1e9:g} GB. "
             "Cut it down to the regions that you need."
         )
-    with path.open("rb") as file:
-        start = file.read(8)
-    if start.startswith(_COMPRESSED):
-        raise InputError(f"{path.name} is compressed. Unpack it first.")
-    return start
 
 
 def frame_rows(frame: "DataFrame") -> Rows:

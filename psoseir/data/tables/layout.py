@@ -1,12 +1,13 @@
 """Find the header among a file's first rows, past titles, notes and comments."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import cast
 
 from psoseir.data.spelling import fold, tidy
 from psoseir.data.tables.headers import meaning
+from psoseir.data.tables.options import Reading
 
 # Spreadsheets and DataFrames hand over numbers as numbers, which no separator can make ambiguous.
 Cell = str | float
@@ -57,9 +58,9 @@ def _is_data(row: Row) -> bool:
     return len(cells) > 1 and any(map(is_value, cells))
 
 
-def find_header(rows: Sequence[Row], stated: Collection[str], *, aligned: bool = False) -> Header | None:
+def find_header(rows: Sequence[Row], reading: Reading, *, aligned: bool = False) -> Header | None:
     """The row likeliest to be the header. `aligned` demands that the rows below be as wide as it is."""
-    known = {fold(header) for header in stated}
+    known = {fold(header) for header in reading.columns.values()}
     best: Header | None = None
     data_rows = 0
     for index, row in enumerate(rows):

@@ -7,24 +7,43 @@ from psoseir.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+_CHOICES = {
+    "date_order": DATE_ORDERS,
+    "decimal": tuple(DECIMAL_MARKS),
+    "weeks": ("iso", "mmwr"),
+    "dated": ("start", "end"),
+    "absent": ("zero", "missing"),
+}
 
 
 @dataclass(frozen=True)
 class Reading:
     """How to read a table. Whatever is left out is worked out from the file."""
 
-    # A series, or "date", "region" or "population" -> the header of its column.
+    # A series, the stratum, or "date", "region", "as_of" or "population" -> the header of its column.
     columns: Mapping[str, str] = field(default_factory=dict)
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    where: tuple[str, ...] = ()  # each COLUMN=VALUE or COLUMN!=VALUE
+    sum: tuple[str, ...] = ()
+    series_from: str | None = None
+    line_list: bool | None = None
+    absent: str | None = None
+    missing: tuple[str, ...] = ()
+    weeks: str | None = None
+    dated: str | None = None
+    year: int | None = None
+    as_of: str | None = None
+    end: str | int | None = None  # days without a case run up to it, and later cells need not be sound
+    stratum: str | None = None  # the name of the model's groups, such as "age"
+    wanted: tuple[str, ...] = ()  # the series that the models observe or use
 
     def __post_init__(self) -> None:
-        if self.date_order not in (None, *DATE_ORDERS):
-            raise InputError(f'--date-order is "{self.date_order}". Choose from dmy, mdy, ymd.')
-        if self.decimal not in (None, *DECIMAL_MARKS):
-            raise InputError(f'--decimal is "{self.decimal}". Choose from point, comma.')
+        for key, choices in _CHOICES.items():
+            if (value := getattr(self, key)) not in (None, *choices):
+                raise InputError(f'--{key.replace("_", "-")} is "{value}". Choose from {", ".join(choices)}.')
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data.derivation import usual_gap
 from psoseir.data.observations import Notice
 from psoseir.data.record import Record
 from psoseir.data.source import Source
+from psoseir.data.spans import usual_gap
 from psoseir.data.spelling import quoted, words
 from psoseir.data.tables.columns import Columns, read_columns
 from psoseir.data.tables.date_columns import Timeline, read_timeline
