@@ -98,7 +98,7 @@ def test_a_given_client_is_fed_lazily_and_left_open_and_clean(cluster):
     numbers = itertools.count()
     with Runner(cluster=cluster.client) as runner:
         run = runner.run(tasks(sample.square, numbers), threads=False)
-        assert all(value == int(task.key) ** 2 for task, value in itertools.islice(run, 500))
+        assert sum(value == int(task.key) ** 2 for task, value in itertools.islice(run, 500)) == 500
     assert next(numbers) < 700
     until(lambda: not cluster.client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
     assert cluster.client.submit(abs, -1).result() == 1

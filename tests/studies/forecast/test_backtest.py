@@ -93,7 +93,8 @@ def test_several_regions_and_models_share_one_file_and_a_failure_stays_alone(run
     by_model = dict(list(stored.tables["forecast"].groupby("model_id").value))
     assert by_model["sird"].tolist() == by_model["mine.toml"].tolist()
     assert set(stored.tables["scores"].location) == {"<b>A</b>"}
-    assert "<b>A" not in (tmp_path / "out" / "report.html").read_text("utf-8")
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "&lt;b&gt;A" in page and "<b>A" not in page
 
 
 def test_figures_show_the_forecasts_and_their_coverage(whole):

@@ -107,7 +107,8 @@ def test_a_folder_loads_repeats_itself_and_is_never_taken_from_another_run(tmp_p
     command += ["--scenario", "=$x$<b>:25:*0.2"]
     assert main(command) == 0
     assert "2021-01-26" in capsys.readouterr().out
-    assert "$x$<b>" not in (tmp_path / "first" / "report.html").read_text("utf-8")
+    page = (tmp_path / "first" / "report.html").read_text("utf-8")
+    assert "$x$&lt;b&gt;" in page and "$x$<b>" not in page
     assert main([*command, "--fix", "beta=0.5"]) == 2
     assert "holds another run" in capsys.readouterr().err
     (tmp_path / "mine.toml").unlink()
