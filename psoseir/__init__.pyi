@@ -36,6 +36,16 @@ class Problem(objects.Problem):
         decimal: str | None = None,
         encoding: str | None = None,
         sheet: str | None = None,
+        where: Mapping[str, Any] | str | Sequence[str] | None = None,
+        sum: str | int | Sequence[str | int] | None = None,
+        series_from: str | None = None,
+        line_list: bool | None = None,
+        absent: str | None = None,
+        missing: str | int | Sequence[str | int] | None = None,
+        weeks: str | None = None,
+        dated: str | None = None,
+        year: int | None = None,
+        as_of: str | date | int | None = None,
         model: str
         | PathLike[str]
         | Model
@@ -73,7 +83,17 @@ class Problem(objects.Problem):
             date_order: dmy, mdy or ymd, if the dates leave it open
             decimal: point or comma, if the numbers leave it open
             encoding: of a text file, such as cp1250
-            sheet: of a workbook
+            sheet: of a workbook, or the table in a zip archive
+            where: keep these rows, or with != leave them out
+            sum: add rows that differ only in this column
+            series_from: the column whose values name the series
+            line_list: each row is one case; --column names the dates to count
+            absent: zero or missing: what a day or week with no row is
+            missing: a cell, such as -99, that is a withheld count
+            weeks: iso or mmwr: how the weeks are numbered
+            dated: start or end: which day of its week or month a date is
+            year: of the first row, where dates have none
+            as_of: read the last vintage on or before this day
             model: a built-in model or a file
             interval: between the knots of piecewise laws; or auto, or adaptive
             knots: dates, or days from the first
@@ -108,6 +128,16 @@ def backtest(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    sum: str | int | Sequence[str | int] | None = None,
+    series_from: str | None = None,
+    line_list: bool | None = None,
+    absent: str | None = None,
+    missing: str | int | Sequence[str | int] | None = None,
+    weeks: str | None = None,
+    dated: str | None = None,
+    year: int | None = None,
+    as_of: str | date | int | None = None,
     model: str
     | PathLike[str]
     | Model
@@ -155,7 +185,17 @@ def backtest(
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
         encoding: of a text file, such as cp1250
-        sheet: of a workbook
+        sheet: of a workbook, or the table in a zip archive
+        where: keep these rows, or with != leave them out
+        sum: add rows that differ only in this column
+        series_from: the column whose values name the series
+        line_list: each row is one case; --column names the dates to count
+        absent: zero or missing: what a day or week with no row is
+        missing: a cell, such as -99, that is a withheld count
+        weeks: iso or mmwr: how the weeks are numbered
+        dated: start or end: which day of its week or month a date is
+        year: of the first row, where dates have none
+        as_of: read the last vintage on or before this day
         model: a built-in model or a file
         interval: between the knots of piecewise laws; or auto, or adaptive
         knots: dates, or days from the first
@@ -179,7 +219,7 @@ def backtest(
         horizon: to look ahead
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
-        out: the result folder; without it, the command makes one in results/
+        out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
@@ -200,6 +240,16 @@ def compare(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    sum: str | int | Sequence[str | int] | None = None,
+    series_from: str | None = None,
+    line_list: bool | None = None,
+    absent: str | None = None,
+    missing: str | int | Sequence[str | int] | None = None,
+    weeks: str | None = None,
+    dated: str | None = None,
+    year: int | None = None,
+    as_of: str | date | int | None = None,
     model: str
     | PathLike[str]
     | Model
@@ -244,7 +294,17 @@ def compare(
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
         encoding: of a text file, such as cp1250
-        sheet: of a workbook
+        sheet: of a workbook, or the table in a zip archive
+        where: keep these rows, or with != leave them out
+        sum: add rows that differ only in this column
+        series_from: the column whose values name the series
+        line_list: each row is one case; --column names the dates to count
+        absent: zero or missing: what a day or week with no row is
+        missing: a cell, such as -99, that is a withheld count
+        weeks: iso or mmwr: how the weeks are numbered
+        dated: start or end: which day of its week or month a date is
+        year: of the first row, where dates have none
+        as_of: read the last vintage on or before this day
         model: a built-in model or a file
         interval: between the knots of piecewise laws; or auto, or adaptive
         knots: dates, or days from the first
@@ -265,7 +325,7 @@ def compare(
         horizon: to look ahead
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
-        out: the result folder; without it, the command makes one in results/
+        out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
@@ -286,6 +346,16 @@ def fit(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    sum: str | int | Sequence[str | int] | None = None,
+    series_from: str | None = None,
+    line_list: bool | None = None,
+    absent: str | None = None,
+    missing: str | int | Sequence[str | int] | None = None,
+    weeks: str | None = None,
+    dated: str | None = None,
+    year: int | None = None,
+    as_of: str | date | int | None = None,
     model: str
     | PathLike[str]
     | Model
@@ -337,7 +407,17 @@ def fit(
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
         encoding: of a text file, such as cp1250
-        sheet: of a workbook
+        sheet: of a workbook, or the table in a zip archive
+        where: keep these rows, or with != leave them out
+        sum: add rows that differ only in this column
+        series_from: the column whose values name the series
+        line_list: each row is one case; --column names the dates to count
+        absent: zero or missing: what a day or week with no row is
+        missing: a cell, such as -99, that is a withheld count
+        weeks: iso or mmwr: how the weeks are numbered
+        dated: start or end: which day of its week or month a date is
+        year: of the first row, where dates have none
+        as_of: read the last vintage on or before this day
         model: a built-in model or a file
         interval: between the knots of piecewise laws; or auto, or adaptive
         knots: dates, or days from the first
@@ -361,7 +441,7 @@ def fit(
         horizon: to look ahead
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
-        out: the result folder; without it, the command makes one in results/
+        out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
@@ -383,6 +463,16 @@ def forecast(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    sum: str | int | Sequence[str | int] | None = None,
+    series_from: str | None = None,
+    line_list: bool | None = None,
+    absent: str | None = None,
+    missing: str | int | Sequence[str | int] | None = None,
+    weeks: str | None = None,
+    dated: str | None = None,
+    year: int | None = None,
+    as_of: str | date | int | None = None,
     model: str
     | PathLike[str]
     | Model
@@ -427,7 +517,17 @@ def forecast(
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
         encoding: of a text file, such as cp1250
-        sheet: of a workbook
+        sheet: of a workbook, or the table in a zip archive
+        where: keep these rows, or with != leave them out
+        sum: add rows that differ only in this column
+        series_from: the column whose values name the series
+        line_list: each row is one case; --column names the dates to count
+        absent: zero or missing: what a day or week with no row is
+        missing: a cell, such as -99, that is a withheld count
+        weeks: iso or mmwr: how the weeks are numbered
+        dated: start or end: which day of its week or month a date is
+        year: of the first row, where dates have none
+        as_of: read the last vintage on or before this day
         model: a built-in model or a file
         interval: between the knots of piecewise laws; or auto, or adaptive
         knots: dates, or days from the first
@@ -448,12 +548,59 @@ def forecast(
         horizon: to look ahead
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
-        out: the result folder; without it, the command makes one in results/
+        out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
         phase_one: fit these first, with constant rates; 0 for no such phase
+    """
+
+def read(
+    source: str | PathLike[str] | DataFrame,
+    *,
+    region: str | int | Sequence[str | int] | None = None,
+    end: str | date | int | None = None,
+    column: Mapping[str, str] | str | Sequence[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    sum: str | int | Sequence[str | int] | None = None,
+    series_from: str | None = None,
+    line_list: bool | None = None,
+    absent: str | None = None,
+    missing: str | int | Sequence[str | int] | None = None,
+    weeks: str | None = None,
+    dated: str | None = None,
+    year: int | None = None,
+    as_of: str | date | int | None = None,
+    quiet: bool | None = False,
+) -> DataFrame:
+    """What is read from a source: `region`, `date`, and a column for each series, derived ones included.
+
+    There is a row for each report. Without `region`, every region that can be read is there.
+
+    Keywords:
+        region: a region, or all
+        end: the last day of counts to use
+        column: say which column is which
+        date_order: dmy, mdy or ymd, if the dates leave it open
+        decimal: point or comma, if the numbers leave it open
+        encoding: of a text file, such as cp1250
+        sheet: of a workbook, or the table in a zip archive
+        where: keep these rows, or with != leave them out
+        sum: add rows that differ only in this column
+        series_from: the column whose values name the series
+        line_list: each row is one case; --column names the dates to count
+        absent: zero or missing: what a day or week with no row is
+        missing: a cell, such as -99, that is a withheld count
+        weeks: iso or mmwr: how the weeks are numbered
+        dated: start or end: which day of its week or month a date is
+        year: of the first row, where dates have none
+        as_of: read the last vintage on or before this day
+        quiet: show no progress
     """
 
 def simulate(
@@ -509,7 +656,7 @@ def simulate(
         fitting: entries to add to the model's [fitting], or to change there
         scenarios: the changes of each scenario, by its name
         horizon: to look ahead
-        out: the result folder; without it, the command makes one in results/
+        out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these

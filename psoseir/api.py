@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 from psoseir.errors import InputError
 from psoseir.objects import Model, Problem
 from psoseir.result import Result
+from psoseir.settings.gathering import gather
 from psoseir.settings.keywords import takes_settings
 from psoseir.settings.verbs import FITS
+from psoseir.workflow import inspection
 from psoseir.workflow.verbs import failures, perform
 
 if TYPE_CHECKING:
@@ -52,6 +54,18 @@ def simulate(source: str | PathLike[str] | Model | Result | None = None, **setti
     `source` is a model, a fit or its folder, or a run file.
     """
     return _run("simulate", source, settings)
+
+
+@takes_settings("read")
+def read(source: str | PathLike[str] | DataFrame, **settings: Any) -> DataFrame:
+    """What is read from a source: `region`, `date`, and a column for each series, derived ones included.
+
+    There is a row for each report. Without `region`, every region that can be read is there.
+    """
+    table, notices = inspection.read(gather("read", source, settings))
+    for warning in notices:
+        warnings.warn(warning, stacklevel=2)
+    return table
 
 
 def _run(verb: str, source: Any, settings: dict[str, Any]) -> Result:

@@ -44,18 +44,10 @@ def _study(command: str, source: Any, options: dict[str, Any]) -> int:
 
 
 def _inspect(source: str, options: dict[str, Any]) -> None:
-    from psoseir.data import open_source
     from psoseir.settings.gathering import gather
-    from psoseir.workflow.progress import ProgressBar
+    from psoseir.workflow.inspection import inspect
 
-    settings = gather("inspect", source, options)
-    with ProgressBar(quiet=settings.quiet) as progress:
-        opened = open_source(settings.source, settings.reading, progress.download)
-    print(
-        "\n\n".join(
-            opened.describe(None if region == "all" else region) for region in settings.region or ["all"]
-        )
-    )
+    print(inspect(gather("inspect", source, options), options.get("out")))  # a run file's out is a folder
 
 
 def _models(name: str | None) -> None:

@@ -6,16 +6,19 @@ import numpy as np
 
 from psoseir.data.observations import Observations
 from psoseir.data.record import Record
-from psoseir.errors import InputError
+from psoseir.errors import InputError, listing
+
+_FAULTS_SHOWN = 5
 
 
-def describe_record(record: Record) -> list[str]:
-    observations = record.observations()
+def describe_record(record: Record, end: str | int | None) -> list[str]:
+    observations = record.observations(record.end(end))
     population = (
         "not known; give it with --population" if record.population is None else f"{record.population:,.0f}"
     )
     lines = [""] + ([f"Region: {record.region}"] if record.region else [])
-    lines += [f"Population: {population}", f"Reports: {_extent(observations)}", ""]
+    lines += [f"Population: {population}", f"Reports: {_extent(observations)}"]
+    lines += [f"Groups: {listing(record.groups, 20)}"] * bool(record.groups) + [""]
     rows = [("series", "values", "from", "to", "last", "highest", "")]
     for name, values in observations.series.items():
         known = np.flatnonzero(~np.isnan(values))
@@ -36,16 +39,19 @@ def describe_record(record: Record) -> list[str]:
     return [*lines, *aligned(rows), "", *(warnings or ["No warnings."])]
 
 
-def describe_regions(regions: Sequence[str], load: Callable[[str], Record]) -> list[str]:
+def describe_regions(
+    regions: Sequence[str], load: Callable[[str], Record], end: str | int | None
+) -> list[str]:
     rows = [("region", "from", "to", "population", "warnings")]
     series: dict[str, None] = {}
     shared: list[str] | None = None
-    faults: dict[str, None] = {}
+    faults: dict[str, InputError] = {}
     for region in regions:
         try:
-            observations = load(region).observations()
+            record = load(region)
+            observations = record.observations(record.end(end))
         except InputError as error:
-            faults[str(error)] = None
+            faults[region] = error
             continue
         series |= dict.fromkeys(observations.series)
         texts = [notice.text for notice in observations.notices]
@@ -54,20 +60,22 @@ def describe_regions(regions: Sequence[str], load: Callable[[str], Record]) -> l
         population = "" if observations.population is None else f"{observations.population:,.0f}"
         rows.append((region, first, last, population, str(len(texts) or "")))
     if len(rows) == 1:
-        raise InputError(next(iter(faults)))
+        raise next(iter(faults.values()))
     return [
         f"Series: {', '.join(series)}",
         "",
         *aligned(rows),
         "",
         *(f"Warning: {text}" for text in shared or ()),
-        *(f"Can't be read: {fault}" for fault in faults),
+        *(f"{region} can't be read: {faults[region]}" for region in list(faults)[:_FAULTS_SHOWN]),
+        *[f"Nor can {listing(list(faults)[_FAULTS_SHOWN:], 30)}."] * (len(faults) > _FAULTS_SHOWN),
         f"{len(regions):,} regions. Add --region NAME to see one region's series and warnings.",
     ]
 
 
 def _extent(observations: Observations) -> str:
     pace = {1: "daily", 7: "weekly"}.get(observations.period, f"about every {observations.period} days")
+    pace = "monthly" if observations.monthly else pace
     unit = "" if observations.dated else "day "
     return (
         f"{unit}{observations.label(observations.first)} to {observations.label(observations.last)}, {pace}"

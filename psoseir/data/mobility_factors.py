@@ -14,7 +14,7 @@ from psoseir.data.source import Source
 from psoseir.data.tables.files import file_rows
 from psoseir.data.tables.options import AUTOMATIC, Reading
 from psoseir.data.tables.plain import plain_source
-from psoseir.data.tables.table import tabulate
+from psoseir.data.tables.tabulation import tabulate
 from psoseir.errors import InputError
 
 _GOOGLE_YEARS = range(2020, 2023)  # the reports ended in October 2022

@@ -16,7 +16,7 @@ from psoseir.data.tables.files import file_rows, frame_rows
 from psoseir.data.tables.options import AUTOMATIC, Reading
 from psoseir.data.tables.plain import plain_source
 from psoseir.data.tables.rows import Rows
-from psoseir.data.tables.table import tabulate
+from psoseir.data.tables.tabulation import tabulate
 from psoseir.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def _from_rows(rows: Rows, reading: Reading, folder: Path | None) -> Source:
             f"{rows.name} is a forecast in the hubverse format, not reported counts. "
             "Give a table of what was observed, such as the hub's target data."
         )
-    return plain_source(tabulate(rows), reading)
+    return plain_source(tabulate(rows, lenient=True), reading)
 
 
 def _not_found(given: str, path: Path) -> str:

@@ -59,6 +59,9 @@ class Record:
             )
         return day_given(value, option, int(self.days[-1])) if self.dated else int(str(value))
 
+    def end(self, value: str | date | int | None) -> int | None:
+        return None if value is None else self.day(value, "--end")
+
     def observations(self, end: int | None = None) -> Observations:
         """What was known on the day `end`. Nothing reported later has any part in it."""
         count = len(self.days) if end is None else int(np.searchsorted(self.days, end, side="right"))

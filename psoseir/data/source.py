@@ -23,13 +23,13 @@ class Source:
     def record(self, region: str | None = None) -> Record:
         return self.load(self._resolve(region))
 
-    def describe(self, region: str | None = None) -> str:
+    def describe(self, region: str | None = None, end: str | int | None = None) -> str:
         """What `psoseir inspect` prints."""
         lines = list(self.description)
         if region is None and len(self.regions) > 1:
-            lines += describe_regions(self.regions, self.load)
+            lines += describe_regions(self.regions, self.load, end)
         else:
-            lines += describe_record(self.record(region))
+            lines += describe_record(self.record(region), end)
         return "\n".join(lines)
 
     def _resolve(self, region: str | None) -> str | None:
@@ -67,7 +67,7 @@ class Reference(Source):
     def record(self, region: str | None = None) -> Record:
         return self.load(region)
 
-    def describe(self, region: str | None = None) -> str:
+    def describe(self, region: str | None = None, end: str | int | None = None) -> str:
         details = self.details(region) if self.details and region else []
         return "\n".join((*self.description, *details))
 

@@ -43,14 +43,30 @@ class Settings:
         kinds.POPULATION, "N", "the number of people, if the source lacks it", verbs=WITH_MODEL
     )
     start: Day | None = _data(DAY, "DATE", "day 0, in place of the model's own rule", verbs=WITH_MODEL)
-    end: Day | None = _data(DAY, "DATE", "the last day of counts to use")
+    end: Day | None = _data(DAY, "DATE", "the last day of counts to use", verbs=READERS)
     mobility: str | None = _data(PATH, "FILE", "a file of mobility, or google", names=("google",))
 
     column: Mapping[str, str] = _table(kinds.COLUMNS, "SERIES=HEADER", "say which column is which", {})
     date_order: str | None = _table(TEXT, "ORDER", "dmy, mdy or ymd, if the dates leave it open")
     decimal: str | None = _table(TEXT, "MARK", "point or comma, if the numbers leave it open")
     encoding: str | None = _table(TEXT, "NAME", "of a text file, such as cp1250")
-    sheet: str | None = _table(TEXT, "NAME", "of a workbook")
+    sheet: str | None = _table(TEXT, "NAME", "of a workbook, or the table in a zip archive")
+    where: tuple[str, ...] = _table(
+        kinds.RULES, "COLUMN=VALUE", "keep these rows, or with != leave them out", ()
+    )
+    sum: tuple[str, ...] = _table(
+        kinds.names("Give a column's header."), "COLUMN", "add rows that differ only in this column", ()
+    )
+    series_from: str | None = _table(TEXT, "COLUMN", "the column whose values name the series")
+    line_list: bool | None = _table(FLAG, None, "each row is one case; --column names the dates to count")
+    absent: str | None = _table(TEXT, "WHAT", "zero or missing: what a day or week with no row is")
+    missing: tuple[str, ...] = _table(
+        kinds.names("Give a cell's text."), "TEXT", "a cell, such as -99, that is a withheld count", ()
+    )
+    weeks: str | None = _table(TEXT, "CALENDAR", "iso or mmwr: how the weeks are numbered")
+    dated: str | None = _table(TEXT, "DAY", "start or end: which day of its week or month a date is")
+    year: int | None = _table(whole(1800, 2199), "YEAR", "of the first row, where dates have none")
+    as_of: Day | None = _table(DAY, "DATE", "read the last vintage on or before this day")
 
     model: tuple[str | ModelFile, ...] = _model(
         kinds.MODELS,
@@ -127,9 +143,9 @@ class Settings:
     cluster: Any = _run(kinds.CLUSTER, "ADDRESS", "a Dask scheduler, or slurm", recorded=False)
     out: str | None = _run(
         PATH,
-        "DIR",
-        "the result folder; without it, the command makes one in results/",
-        verbs=WITH_RESULT,
+        "PATH",
+        "the result folder, by default a new one in results/; for inspect, a CSV file of what was read",
+        verbs=(*WITH_RESULT, "inspect"),
         names=(),
         recorded=False,
     )
@@ -141,7 +157,8 @@ class Settings:
     def reading(self) -> "Reading":
         from psoseir.data import Reading
 
-        return Reading(self.column, self.date_order, self.decimal, self.encoding, self.sheet)
+        options = {key: getattr(self, key) for key, each in OPTIONS.items() if each.group == "table"}
+        return Reading(options.pop("column"), **options, end=self.end)
 
     @property
     def changes(self) -> dict[str, dict[str, Any]]:

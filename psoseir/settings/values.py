@@ -94,6 +94,13 @@ def pairs(convert: Callable[[Any], Any], advice: str, annotation: str = "Any") -
     return Kind(table, advice, f"Mapping[str, {annotation}] | str | Sequence[str]", repeated=True)
 
 
+def _rules(value: Any) -> tuple[str, ...]:
+    """A table gives each column the value to keep, or a list of them."""
+    if isinstance(value, dict):
+        value = [f"{column}={each}" for column, kept in value.items() for each in _listed(kept)]
+    return tuple(dict.fromkeys(_require("=" in _text(each)[1:], each) for each in _listed(value)))
+
+
 def model_file(tables: Mapping[str, Any]) -> ModelFile:
     try:
         return ModelFile("model.toml", tomli_w.dumps(_plain(tables)))
@@ -175,6 +182,12 @@ INTERVAL = Kind(
 )
 KNOTS = Kind(
     _knots, "Give a list of dates, or of days from the first fitted day.", "str | Sequence[str | date | int]"
+)
+RULES = Kind(
+    _rules,
+    "Write it as COLUMN=VALUE or COLUMN!=VALUE.",
+    "Mapping[str, Any] | str | Sequence[str]",
+    repeated=True,
 )
 COLUMNS = pairs(_text, "Write it as SERIES=HEADER.", "str")
 VALUES = pairs(float, "Write it as NAME=VALUE, with a number, as in beta=0.25.", "float")

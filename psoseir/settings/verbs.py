@@ -28,11 +28,11 @@ VERBS = {
     "download": Verb("fetch published data into the cache", "NAME", "dpc, jhu or google"),
 }
 
-# Those that share settings. "Problem" stands for the Python class.
+# Those that share settings. "Problem" and "read" are in Python only.
 FITS = ("fit", "compare")
 FORECASTS = ("forecast", "backtest")
 STUDIES = (*FITS, *FORECASTS)
 WITH_DATA = (*STUDIES, "Problem")
-READERS = (*WITH_DATA, "inspect")
+READERS = (*WITH_DATA, "inspect", "read")
 WITH_MODEL = (*WITH_DATA, "simulate")
 WITH_RESULT = (*STUDIES, "simulate")

@@ -162,7 +162,16 @@ def _case(settings: Settings, record: Record, progress: Progress | None) -> Case
 
 
 def _check_columns(settings: Settings, model: Model) -> None:
-    known = ["date", "region", "country", "population", *COUNTS, *model.observe, *model.covariates.values()]
+    known = [
+        "date",
+        "region",
+        "country",
+        "population",
+        "as_of",
+        *COUNTS,
+        *model.observe,
+        *model.covariates.values(),
+    ]
     known += [
         name
         for each, ways in model.initial.items()

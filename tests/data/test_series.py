@@ -170,6 +170,8 @@ def test_a_monday_covers_the_weekend_only_if_it_holds_its_cases(held, blank):
     assert ("covering those days" in warnings(observations)) == held
 
 
-def test_dates_of_weeks_beginnings_are_warned_of():
+def test_dates_of_weeks_beginnings_are_moved_to_their_ends():
     table = pd.DataFrame({"week starting": pd.date_range("2022-01-02", periods=5, freq="7D"), "new cases": 9})
-    assert "6 days early" in warnings(open_source(table).record().observations())
+    observations = open_source(table).record().observations()
+    assert observations.label(observations.first) == "2022-01-08"
+    assert "moved by 6 days" in warnings(observations)

@@ -17,7 +17,8 @@ from psoseir.data.tables.files import file_rows
 from psoseir.data.tables.options import Reading
 from psoseir.data.tables.plain import plain_source
 from psoseir.data.tables.rows import Rows
-from psoseir.data.tables.table import Table, tabulate
+from psoseir.data.tables.table import Table
+from psoseir.data.tables.tabulation import tabulate
 
 _HEADERS = {
     "date": ("data",),

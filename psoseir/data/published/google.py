@@ -16,7 +16,8 @@ from psoseir.data.tables.layout import Row
 from psoseir.data.tables.numerals import Numerals, is_missing
 from psoseir.data.tables.options import Reading
 from psoseir.data.tables.rows import Rows
-from psoseir.data.tables.table import Column, Table, tabulate
+from psoseir.data.tables.table import Column, Table
+from psoseir.data.tables.tabulation import tabulate
 from psoseir.errors import InputError, suggestion
 
 _CATEGORIES = ("retail_and_recreation", "grocery_and_pharmacy", "parks", "transit_stations", "workplaces")

@@ -21,7 +21,8 @@ from psoseir.data.tables.files import file_rows
 from psoseir.data.tables.headers import TOTALS
 from psoseir.data.tables.numerals import Numerals
 from psoseir.data.tables.options import Reading
-from psoseir.data.tables.table import Column, Table, tabulate
+from psoseir.data.tables.table import Column, Table
+from psoseir.data.tables.tabulation import tabulate
 from psoseir.errors import InputError
 
 _SERIES_WORD = re.compile("|".join(TOTALS), re.IGNORECASE)

@@ -12,7 +12,7 @@ from psoseir.data.tables.files import file_rows
 from psoseir.data.tables.numerals import Numerals
 from psoseir.data.tables.options import AUTOMATIC, Reading
 from psoseir.data.tables.rows import Rows
-from psoseir.data.tables.table import tabulate
+from psoseir.data.tables.tabulation import tabulate
 from psoseir.errors import InputError, RunError, suggestion
 
 _HEADERS = ("countryregion", "provincestate", "iso2", "population", "admin2")

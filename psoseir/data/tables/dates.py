@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from psoseir.data.observations import EPOCH
 from psoseir.data.spelling import words
+from psoseir.data.tables.faults import refuse
+from psoseir.data.tables.hints import Unsettled
 from psoseir.data.tables.options import DATE_ORDERS
 from psoseir.data.tables.table import Column, Table
 
@@ -38,7 +40,7 @@ _WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\d{1,19}(?:[.,]\d+)?")
 _SERIAL_EPOCH = (date(1899, 12, 30) - EPOCH).days  # day 0 of a spreadsheet
 _SERIALS = (20_000, 80_000)  # 1954 to 2119; no outbreak's own day numbers run so high
-_NOT_A_DATE = "which is not a date. Write dates with their year, as in 2020-03-31."
+NOT_A_DATE = "which is not a date. Write dates with their year, as in 2020-03-31."
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Days:
     values: NDArray[np.int64]  # one for each row
     dated: bool
     form: str  # how they were written, in words
+    unit: str | None = None  # "week" or "month" where the cells name those, and not a day in them
+    warnings: tuple[str, ...] = ()
 
 
 def day_of(year: int, month: int, day: int) -> int | None:
@@ -63,12 +67,12 @@ def week_end(year: int, week: int) -> int | None:
         return None
 
 
-def _year(digits: str) -> int:
+def year_of(digits: str) -> int:
     year = int(digits)
     return year if len(digits) > 2 else year + (1900 if year > 68 else 2000)  # POSIX's pivot
 
 
-def _month(word: str) -> int | None:
+def month_named(word: str) -> int | None:
     found = [
         number
         for number, names in enumerate(_MONTH_NAMES, 1)
@@ -80,12 +84,12 @@ def _month(word: str) -> int | None:
 def _named_month(text: str) -> int | None:
     parts = re.findall(r"\d+|[a-z]+", " ".join(words(text)))
     # The last month, because a weekday may come first and "mar" is Tuesday in Italian and Spanish.
-    months = [month for part in parts if (month := _month(part))]
+    months = [month for part in parts if (month := month_named(part))]
     numbers = [part for part in parts if part.isdigit()]
     if not months or len(numbers) != 2 or max(map(len, numbers)) > 4:
         return None
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-    return day_of(_year(year), months[-1], int(day)) if len(year) in (2, 4) else None
+    return day_of(year_of(year), months[-1], int(day)) if len(year) in (2, 4) else None
 
 
 def readings(text: str) -> dict[str, int]:
@@ -103,10 +107,10 @@ def readings(text: str) -> dict[str, int]:
         first, second, third = found[1], found[3], found[4]
         days = {}
         if len(third) > 1:
-            days["dmy"] = day_of(_year(third), int(second), int(first))
-            days["mdy"] = day_of(_year(third), int(first), int(second))
+            days["dmy"] = day_of(year_of(third), int(second), int(first))
+            days["mdy"] = day_of(year_of(third), int(first), int(second))
         if len(first) == 2 and len(third) < 4:
-            days["ymd"] = day_of(_year(first), int(second), int(third))
+            days["ymd"] = day_of(year_of(first), int(second), int(third))
         return {order: day for order, day in days.items() if day is not None}
     elif found := re.fullmatch(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]", text):
         day = day_of(*map(int, found.groups()))
@@ -128,8 +132,6 @@ def _stamp(text: str) -> int | None:
 def read_days(table: Table, column: Column, order: str | None, *, weeks: bool = False) -> Days:
     """A column of dates, or else of plain day numbers, or of week numbers if `weeks`."""
     texts = column.texts()
-    if weeks:
-        texts = [re.sub(r"^(\d{4})[-/]?([0-5]\d)$", r"\1-W\2", text) for text in texts]
     numbered = [re.sub(r"(?i)^(day|week|giorno|settimana|d[ií]a|semana|w|d) ?", "", text) for text in texts]
     plain = [
         bool(_NUMBER.fullmatch(text)) and abs(float(text.replace(",", "."))) < _SERIALS[0]
@@ -138,14 +140,17 @@ def read_days(table: Table, column: Column, order: str | None, *, weeks: bool = 
     if 2 * sum(plain) > len(plain):
         weeks = weeks or texts[0].casefold().startswith(("w", "se"))
         return _numbered(table, column, numbered, plain, weeks)
-    options = [readings(text) for text in texts]
-    for code, text in enumerate(texts):
-        if not options[code]:
-            if (day := _stamp(text)) is None:
-                raise table.fault(
-                    column, code, _NOT_A_DATE if text else "but the row has values. Give it a date."
-                )
-            options[code] = dict.fromkeys(DATE_ORDERS, day)
+    options = [
+        readings(text) or ({} if (day := _stamp(text)) is None else dict.fromkeys(DATE_ORDERS, day))
+        for text in texts
+    ]
+    refuse(
+        table,
+        column,
+        [bool(text and not each) for text, each in zip(texts, options, strict=True)],
+        NOT_A_DATE,
+    )
+    refuse(table, column, [not text for text in texts], "but the row has values. Give it a date.")
     written = [bool(_TRIPLE.match(text)) for text in texts]
     order = _order(table, column, options, order)
     days = np.array([each[order] for each in options], dtype=np.int64)
@@ -155,22 +160,24 @@ def read_days(table: Table, column: Column, order: str | None, *, weeks: bool = 
 
 def _numbered(table: Table, column: Column, texts: list[str], plain: list[bool], weeks: bool) -> Days:
     unit = "week" if weeks else "day"
-    numbers = []
-    for code, text in enumerate(texts):
-        if not plain[code] or not (number := float(text.replace(",", "."))).is_integer():
-            raise table.fault(
-                column, code, f"which is not a whole {unit} number. Write it as one, or use dates."
-            )
-        numbers.append(int(number))
+    values = [float(text.replace(",", ".")) if good else 0.5 for text, good in zip(texts, plain, strict=True)]
+    cause = f"which is not a whole {unit} number. Write it as one, or use dates."
+    refuse(table, column, [not value.is_integer() for value in values], cause)
+    numbers = list(map(int, values))
     if _starts_again(numbers, weeks):
         cause = (
-            "after the last week of a year. Add a year column"
+            "after the last week of a year. Add a year column, give the first row's with --year"
             if weeks
             else "after the last day of a month. Add month and year columns"
         )
         raise table.fault(column, numbers.index(1), f"which seems to come {cause}, or use dates.")
     form = "week numbers, as 7 days each" if weeks else "day numbers"
-    return Days(np.array(numbers, dtype=np.int64)[column.codes] * (7 if weeks else 1), False, form)
+    return Days(
+        np.array(numbers, dtype=np.int64)[column.codes] * (7 if weeks else 1),
+        False,
+        form,
+        "week" if weeks else None,
+    )
 
 
 def _starts_again(numbers: list[int], weeks: bool) -> bool:
@@ -207,12 +214,13 @@ def _order(table: Table, column: Column, options: list[dict[str, int]], stated: 
         if rival != days:
             code = next(code for code, day in enumerate(days) if day != rival[code])
             one, two = (np.datetime64(each[code], "D") for each in (days, rival))
-            raise table.fault(
+            error = table.fault(
                 column,
                 code,
                 f"which could be {one} or {two}. "
                 f"Say which with --date-order {first} or --date-order {other}.",
             )
+            raise Unsettled(str(error), date_order=first if extents[first] <= extents[other] else other)
     return first
 
 

@@ -33,3 +33,7 @@ def options(remedy: Remedy) -> str:
         for key, value in remedy.items()
         for each in ([value] if isinstance(value, str | int) else value)
     )
+
+
+def column_option(series: str, header: str) -> str:
+    return option("column", f"{series}={header}")

@@ -15,6 +15,7 @@ Row = Sequence[Cell]
 
 SAMPLE_ROWS = 200
 _VALUE = re.compile(r"""[-+−('="]*[.,]?\d[\d\s.,:/'’+TZeEW%)"-]*""")
+_TAG = re.compile(r"\s*#[A-Za-z]\w*(\s*\+\w+)*\s*")
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ def is_comment(row: Row) -> bool:
     return bool(row) and isinstance(row[0], str) and row[0].lstrip().startswith("#")
 
 
+def is_tags(row: Row) -> bool:
+    """Whether a row holds the hashtags of the Humanitarian Exchange Language, as in #affected+killed."""
+    cells = _filled(row)
+    return len(cells) > 1 and all(isinstance(cell, str) and _TAG.fullmatch(cell) for cell in cells)
+
+
 def _filled(row: Row) -> list[Cell]:
     return [cell for cell in row[:60] if not isinstance(cell, str) or cell.strip()]
 
@@ -60,12 +67,12 @@ def _is_data(row: Row) -> bool:
 
 def find_header(rows: Sequence[Row], reading: Reading, *, aligned: bool = False) -> Header | None:
     """The row likeliest to be the header. `aligned` demands that the rows below be as wide as it is."""
-    known = {fold(header) for header in reading.columns.values()}
+    known = {fold(header) for header in (*reading.columns.values(), *reading.sum)}
     best: Header | None = None
     data_rows = 0
     for index, row in enumerate(rows):
         cells = _filled(row)
-        if not cells or len(row) < 2:
+        if not cells or len(row) < 2 or (best and is_tags(row)):
             continue
         labels = [str(cell) for cell in cells if not is_value(cell)]
         data_rows += len(labels) < len(cells) and not is_comment(row)
@@ -74,7 +81,7 @@ def find_header(rows: Sequence[Row], reading: Reading, *, aligned: bool = False)
         recognised = sum(meaning(label) is not None or fold(label) in known for label in labels)
         if not recognised and (len(labels) < len(cells) or len(cells) < 2):
             continue
-        if best and recognised < best.score[0]:
+        if best and (recognised < best.score[0] or _lies_under(best, row, len(labels), data_rows)):
             continue
         rest = [each for each in rows[index + 1 : index + 30] if any(cell != "" for cell in each)]
         if is_comment(row):  # numpy and gnuplot comment out the header
@@ -89,6 +96,16 @@ def find_header(rows: Sequence[Row], reading: Reading, *, aligned: bool = False)
         if best is None or score > best.score:
             best = Header(index, tuple(text_of(cell) for cell in row), score)
     return best
+
+
+def _lies_under(header: Header, row: Row, labels: int, data_rows: int) -> bool:
+    """Whether a row is one of a sound header's own, though it holds a word such as "confirmed"."""
+    _, fits, all_text, filled = header.score
+    cells = len(_filled(row))
+    as_wide = (
+        fits and all_text and len(row) <= len(header.cells) and cells <= filled + (header.cells[0] == "")
+    )
+    return as_wide and (labels < cells or (data_rows > 1 and cells < filled > 3))
 
 
 def _uncommented(row: Row, below: Row) -> Row:

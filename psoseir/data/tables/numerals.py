@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from psoseir.data.tables.faults import refuse
+from psoseir.data.tables.hints import Unsettled
 from psoseir.data.tables.layout import Cell, only_digits
 from psoseir.data.tables.options import DECIMAL_MARKS
 from psoseir.data.tables.table import Column, Table
@@ -52,6 +54,10 @@ def is_number(cell: Cell) -> bool:
     return any(map(math.isfinite, _readings(cell)))
 
 
+def same_number(cell: Cell, text: str) -> bool:
+    return is_number(text) and _readings(cell)[0] == _readings(text)[0]
+
+
 class Numerals:
     """The numbers of one table. A column that doesn't show its decimal mark takes that of the others."""
 
@@ -65,7 +71,8 @@ class Numerals:
         point, comma = _both(column)
         if point is comma and not np.isinf(point).any():
             return point[column.codes]
-        self._refuse(
+        refuse(
+            self._table,
             column,
             np.isinf(point) & np.isinf(comma),
             "which is not a number. Leave the cell empty if it is unknown.",
@@ -74,12 +81,8 @@ class Numerals:
         values = point if mark == "." else comma
         word = "point" if mark == "." else "comma"
         reason = f"--decimal is {word}" if self._stated else f"other rows have a decimal {word}"
-        self._refuse(column, np.isinf(values), f"but {reason}. Write all numbers one way.")
+        refuse(self._table, column, np.isinf(values), f"but {reason}. Write all numbers one way.")
         return values[column.codes]
-
-    def _refuse(self, column: Column, faulty: NDArray[np.bool_], cause: str) -> None:
-        if faulty.any():
-            raise self._table.fault(column, int(np.argmax(faulty)), cause)
 
     def _mark(
         self, column: Column, point: NDArray[np.float64], comma: NDArray[np.float64], people: bool
@@ -96,12 +99,13 @@ class Numerals:
         code = int(open_cells[0])
         if not people and self._table.separator != ";" and point[code] ** 2 < comma[code] ** 2:
             return "."
-        raise self._table.fault(
+        error = self._table.fault(
             column,
             code,
             f"which is {point[code]:g} with a decimal point and {comma[code]:g} with a decimal comma. "
             "Say which with --decimal point or --decimal comma.",
         )
+        raise Unsettled(str(error), decimal="comma" if point[code] ** 2 < comma[code] ** 2 else "point")
 
     @cached_property
     def _table_marks(self) -> set[str]:

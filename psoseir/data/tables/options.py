@@ -35,7 +35,7 @@ class Reading:
     weeks: str | None = None
     dated: str | None = None
     year: int | None = None
-    as_of: str | None = None
+    as_of: str | int | None = None
     end: str | int | None = None  # days without a case run up to it, and later cells need not be sound
     stratum: str | None = None  # the name of the model's groups, such as "age"
     wanted: tuple[str, ...] = ()  # the series that the models observe or use

@@ -1,104 +1,176 @@
-"""Read a plain table: a row for each date, or for each date and region."""
+"""Read a plain table: select its rows, give each a day and values, and divide them among the regions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from psoseir.data.observations import Notice
-from psoseir.data.record import Record
+from psoseir.data.record import Record, day_given
 from psoseir.data.source import Source
-from psoseir.data.spans import usual_gap
-from psoseir.data.spelling import quoted, words
-from psoseir.data.tables.columns import Columns, read_columns
-from psoseir.data.tables.date_columns import Timeline, read_timeline
+from psoseir.data.spelling import quoted
+from psoseir.data.tables.assembly import Place
+from psoseir.data.tables.columns import read_columns
+from psoseir.data.tables.date_columns import LONGEST, read_timeline
+from psoseir.data.tables.indicators import spread
+from psoseir.data.tables.line_list import read_cases, refuse_line_list
 from psoseir.data.tables.options import Reading
+from psoseir.data.tables.pace import DayArray, find_pace
 from psoseir.data.tables.regions import Division, divide
-from psoseir.data.tables.table import Table
-from psoseir.errors import InputError
+from psoseir.data.tables.reports import Reports
+from psoseir.data.tables.selection import select, set_apart
+from psoseir.data.tables.table import Indices, Table, combined
+from psoseir.data.tables.vintages import latest_record, vintage_days, with_vintages
+from psoseir.errors import InputError, listing
 
-_BEGINNINGS = ("start", "begin", "commenc", "inizio", "inicio", "weekstart")
+_MOST_LINES = 2000  # of a place's parts, when telling totals from new counts
 
 
 def plain_source(
     table: Table, reading: Reading, *, kind: str = "a table", rename: Callable[[str], str] = str
 ) -> Source:
+    length = len(table.numbers)
+    table, reading = set_apart(select(table, reading), reading)
+    table = with_vintages(table, reading)
+    reading = replace(
+        reading, columns={name: each for name, each in reading.columns.items() if name != "as_of"}
+    )
+    reports, division, form, remarks = (_cases if reading.line_list else _counts)(table, reading, rename)
+    reports = replace(reports, extents=_extents(reports))
+    table = reports.table
+    warnings = (*table.warnings, *division.warnings, *reports.columns.warnings, *reports.pace.warnings)
+    warnings += tuple(f"{each} No other row is affected." for each in list(table.overlong.values())[:1])
+
+    @lru_cache(maxsize=1)
+    def load(region: str | None) -> Record:
+        place, rows = Place(reports, region, division.countries.get(region), warnings), division.rows[region]
+        return latest_record(place, rows) if table.split_by("vintage") else place.record(rows)
+
+    if len(division.rows) == 1:
+        load(next(iter(division.rows)))
+    kind = "a line list" if reading.line_list else kind
+    used = f", of which {len(table.numbers):,} are used" * (len(table.numbers) < length)
+    description = (
+        f"{table.name}: {kind} of {length:,} rows{used}, read from {table.form}",
+        *_uses(reports, form),
+    )
+    regions = tuple(region for region in division.rows if region is not None)
+    return Source(table.name, regions, (*description, *remarks), load, division.aliases)
+
+
+def _counts(
+    table: Table, reading: Reading, rename: Callable[[str], str]
+) -> tuple[Reports, Division, str, tuple[str, ...]]:
+    refuse_line_list(table, reading)
     timeline = read_timeline(table, reading)
-    table = timeline.table
-    division = divide(table, timeline.days.values, reading, rename)
-    columns = read_columns(table, reading, division, (*timeline.headers, division.header))
+    table, days = timeline.table, timeline.days
+    division = divide(table, days.values, reading, rename)
+    gaps = np.concatenate([np.diff(days.values[rows]) for rows in division.rows.values()])
+    pace = find_pace(days, gaps[gaps > 0], timeline.headers[0], reading)
+    labels = (*timeline.headers, division.header)
+    table, own = spread(table, labels)
+    columns = read_columns(table, reading, lambda: _lines(table, division), labels)
     if not set(columns.values) - {"population"}:
         raise InputError(
-            " ".join((f"{table.name} has dates but no column of numbers.", *columns.warnings))
-            + " Name the counts with --column SERIES=HEADER."
+            f"{table.name} has dates but no column of numbers. Name the counts with --column SERIES=HEADER, "
+            "or if each row is one case, give --line-list."
         )
-    return Source(
-        table.name,
-        tuple(region for region in division.rows if region is not None),
-        _description(kind, timeline, division, columns),
-        lambda region: _record(region, timeline, division, columns),
-        division.aliases,
+    last_days = pace.last_days(days.values)
+    end = _end(reading, days.dated)
+    faults = [
+        each if end is None else replace(each, rows=each.rows & (last_days <= end)) for each in columns.faults
+    ]
+    columns = replace(
+        columns, faults=(*timeline.faults, *faults), own=own, warnings=(*days.warnings, *columns.warnings)
+    )
+    reports = Reports(table, reading, last_days, days.dated, pace, columns, timeline.headers, division.header)
+    return reports, division, days.form, timeline.remarks
+
+
+def _cases(
+    table: Table, reading: Reading, rename: Callable[[str], str]
+) -> tuple[Reports, Division, str, tuple[str, ...]]:
+    table, days, columns = read_cases(table, reading)
+    header, *others = columns.headers.values()
+    known = np.concatenate([each[~np.isnan(each)] for each in columns.values.values()]).astype(np.int64)
+    if others and np.ptp(known) > LONGEST:
+        raise InputError(
+            f"{table.name} has dates under {listing(map(quoted, (header, *others)))} centuries apart."
+        )
+    pace = find_pace(days, np.diff(np.flatnonzero(np.bincount(known - known.min()))), header, reading)
+    filled = {
+        name: np.nan_to_num(each, nan=known.min()).astype(np.int64) for name, each in columns.values.items()
+    }
+    last_days = {name: pace.last_days(each) for name, each in filled.items()}
+    values = {
+        name: np.where(np.isnan(each), np.nan, last_days[name]) for name, each in columns.values.items()
+    }
+    first = next(iter(last_days.values()))
+    division = divide(table, first, reading, rename)
+    unused = tuple(each for each in columns.unused if each != division.header)
+    columns = replace(columns, values=values, unused=unused, warnings=days.warnings)
+    return (
+        Reports(table, reading, first, days.dated, pace, columns, (), division.header),
+        division,
+        days.form,
+        (),
     )
 
 
-def _description(kind: str, timeline: Timeline, division: Division, columns: Columns) -> tuple[str, ...]:
-    table = timeline.table
-    time = ", ".join(quoted(header) if header else "the unnamed column" for header in timeline.headers)
-    lines = [f"{table.name}: {kind} of {len(table.numbers):,} rows, read from {table.form}"]
-    lines.append(f"  date = {time} ({timeline.days.form})")
-    if division.header:
-        lines.append(f"  region = {quoted(division.header)}")
-    lines += [f"  {series} = {quoted(header)}" for series, header in columns.headers.items()]
+def _lines(table: Table, division: Division) -> Iterator[Indices]:
+    """The rows of each place and part in order of date; of many parts, the longest."""
+    parts = table.split_by("sum", "stratum", "vintage")
+    for rows in division.rows.values():
+        if not parts:
+            yield rows
+            continue
+        part = combined([each.labels[rows] for each in parts], len(rows))
+        sizes = np.bincount(part)
+        ordered, ends = rows[np.argsort(part, kind="stable")], np.cumsum(sizes)
+        for each in np.argsort(-sizes, kind="stable")[: max(_MOST_LINES // len(division.rows), 5)]:
+            yield ordered[ends[each] - sizes[each] : ends[each]]
+
+
+def _end(reading: Reading, dated: bool) -> int | None:
+    with suppress(ValueError):  # an --end that is no day is refused where it is used
+        if reading.end is not None:
+            return day_given(reading.end, "--end", 0) if dated else int(reading.end)
+    return None
+
+
+def _extents(reports: Reports) -> dict[int | None, tuple[int, int]]:
+    """The first and last day of the table, or of each vintage. --end may carry the last further."""
+    days: DayArray | np.ndarray = reports.days[None]
+    if reports.reading.line_list:
+        days = np.array(list(reports.columns.values.values()))
+    first, lasts = int(np.nanmin(days)), np.fmax.reduce(days)
+    end = _end(reports.reading, reports.dated)
+    if end is None or not (reports.reading.line_list or reports.reading.absent == "zero"):
+        end = first
+    elif end - first > LONGEST:
+        raise InputError(f"--end is {reports.reading.end}, centuries after the rows of {reports.table.name}.")
+    if (published := vintage_days(reports.table)) is None:
+        return {None: (first, max(int(np.nanmax(lasts)), end))}
+    column = reports.table.split_by("vintage")[0]
+    ends = np.full(len(column.cells), float(first))
+    np.fmax.at(ends, column.codes, lasts)
+    pairs = zip(np.unique(published).tolist(), np.maximum.accumulate(ends).tolist(), strict=True)
+    return {vintage: (first, max(int(last), min(end, vintage))) for vintage, last in pairs}
+
+
+def _uses(reports: Reports, form: str) -> Iterator[str]:
+    """What each column is taken for, a line each."""
+    table, columns = reports.table, reports.columns
+    if reports.time:
+        time = ", ".join(quoted(header) if header else "the unnamed column" for header in reports.time)
+        yield f"  date = {time} ({form})"
+    if reports.place:
+        yield f"  region = {quoted(reports.place)}"
+    names = {"sum": "added over", "stratum": "groups =", "vintage": "as_of =", "series": "series from"}
+    for split in dict.fromkeys(split for split, _ in table.splits):
+        yield f"  {names[split]} {', '.join(quoted(each.header) for each in table.split_by(split))}"
+    for series, header in columns.headers.items():
+        yield f"  {series} = " + (quoted(header) if reports.time else f"cases by {quoted(header)} ({form})")
     if columns.unused:
-        lines.append(f"  not used: {', '.join(map(quoted, columns.unused))}")
-    return (*lines, *timeline.remarks)
-
-
-def _record(region: str | None, timeline: Timeline, division: Division, columns: Columns) -> Record:
-    table, rows = timeline.table, division.rows[region]
-    days, starts = np.unique(timeline.days.values[rows], return_index=True)
-    series = {name: values[rows] for name, values in columns.values.items()}
-    if len(days) < len(rows):
-        for name, values in series.items():
-            highest, lowest = np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts)
-            if (clashes := np.flatnonzero(highest > lowest)).size:
-                same_day = rows[timeline.days.values[rows] == days[clashes[0]]]
-                raise _clash(timeline, same_day, columns.values[name], columns.headers[name])
-            series[name] = highest
-    warnings = [*table.warnings, *columns.warnings]
-    header = timeline.headers[0]
-    if any(part.startswith(_BEGINNINGS) for part in words(header)) and usual_gap(days) > 1:
-        warnings.append(
-            f"{quoted(header)} seems to give each period's first day, "
-            "but a count is read as ending on its date. "
-            f"Dates in the results are then {usual_gap(days) - 1} days early. To correct that, "
-            "give each period's last day."
-        )
-    sizes = series.pop("population", np.empty(0))
-    sizes = sizes[sizes > 0]
-    if len(sizes) and sizes.min() < sizes.max():
-        warnings.append(f"The population changes from row to row. The first, {sizes[0]:,.0f}, is used.")
-    return Record(
-        source=table.name,
-        region=region,
-        country=division.countries.get(region),
-        population=float(sizes[0]) if len(sizes) else None,
-        dated=timeline.days.dated,
-        days=days,
-        series=series,
-        notices=tuple(map(Notice, warnings)),
-    )
-
-
-def _clash(
-    timeline: Timeline, rows: NDArray[np.intp], values: NDArray[np.float64], header: str
-) -> InputError:
-    pair = sorted(rows[[np.nanargmin(values[rows]), np.nanargmax(values[rows])]])
-    day = int(timeline.days.values[pair[0]])
-    when = np.datetime64(day, "D") if timeline.days.dated else f"day {day}"
-    one, other = timeline.table.numbers[pair]
-    return InputError(
-        f"{timeline.table.name}, rows {one} and {other}: both are for {when}, but {header} is "
-        f"{values[pair[0]]:,.10g} in one and {values[pair[1]]:,.10g} in the other. Keep one of them, "
-        "or if they are for different places, name the places' column with --column region=HEADER."
-    )
+        yield f"  not used: {', '.join(map(quoted, columns.unused))}"

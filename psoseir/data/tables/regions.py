@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from psoseir.data.spelling import label_key
 from psoseir.data.tables.date_columns import ranked
 from psoseir.data.tables.headers import role
+from psoseir.data.tables.hints import Unsettled, option
 from psoseir.data.tables.options import Reading
 from psoseir.data.tables.table import Column, Table
 
@@ -20,13 +21,14 @@ class Division:
     header: str | None = None
     aliases: Mapping[str, str] = field(default_factory=dict)  # codes and second names -> the region
     countries: Mapping[str | None, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 def divide(
     table: Table, days: NDArray[np.int64], reading: Reading, rename: Callable[[str], str] = str
 ) -> Division:
     labels = ranked(table, "region", "country", "code")
-    taken = [table.column(header) for series, header in reading.columns.items() if series != "region"]
+    taken = [table.find(header) for series, header in reading.columns.items() if series != "region"]
     labels = [column for column in labels if column not in taken]
     if "region" in reading.columns:
         column = table.column(reading.columns["region"])
@@ -35,12 +37,13 @@ def divide(
         named = [each for each in labels if role(each.header) != "code"] or labels
         column = max(named, key=lambda each: len(set(map(label_key, each.texts()))))
     else:
-        return Division({None: np.argsort(days, kind="stable")})
+        return Division({None: np.argsort(_narrow(days), kind="stable")})
     others = [each for each in labels if each is not column]
     country = next((each for each in (*others, column) if role(each.header) == "country"), None)
     names, codes = _names(table, column, country, rename)
-    order = np.lexsort((days, codes))
+    order = np.lexsort((_narrow(days), _narrow(codes)))
     rows = dict(zip(names, np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), strict=True))
+    warnings = _unplaced(table, column, rows.pop("", order[:0]), reading)
     for other in others:
         if role(other.header) != "code":
             rows = _namesakes_apart(rows, other, days)
@@ -52,7 +55,24 @@ def divide(
         if all(len(each) == 1 for each in owners.values()) and other is not country:
             aliases |= {label: each[0] for label, each in owners.items()}
     countries = _constant_labels(country, rows) if country else {}
-    return Division(dict(rows.items()), column.header, aliases, dict(countries.items()))
+    return Division(dict(rows.items()), column.header, aliases, dict(countries.items()), warnings)
+
+
+def _narrow(values: NDArray[np.integer]) -> NDArray[np.integer]:
+    """In the same order. numpy sorts two-byte numbers in linear time."""
+    return (values - values.min()).astype(np.min_scalar_type(int(np.ptp(values))))
+
+
+def _unplaced(table: Table, column: Column, rows: NDArray[np.intp], reading: Reading) -> tuple[str, ...]:
+    """A few rows without a region are left out. Many are a sign of names written only once."""
+    if not len(rows):
+        return ()
+    advice = f"{option('sum', column.header)} adds up all rows"
+    if len(rows) == len(table.numbers) or (2 * len(rows) >= len(table.numbers) and not reading.line_list):
+        cause = f"so the row belongs to no region. Fill it in, or if it is one more part, {advice}."
+        raise Unsettled(table.described(column, int(rows.min()), cause), sum=[column.header])
+    verb = "has no region, and is" if len(rows) == 1 else "have no region, and are"
+    return (f"{table.named(rows).capitalize()} {verb} left out; {advice}.",)
 
 
 def _names(
@@ -64,8 +84,6 @@ def _names(
         codes = np.where(column.where(lambda cell: cell == ""), country.codes + len(texts), codes)
         texts = texts + country.texts()
     used = np.flatnonzero(np.bincount(codes)).tolist()
-    if any(not texts[code] for code in used):
-        raise table.fault(column, column.texts().index(""), "so the row belongs to no region. Fill it in.")
     spelling: dict[str, str] = {}
     keys = {code: label_key(rename(texts[code])) for code in used}
     for code in used:
