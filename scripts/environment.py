@@ -22,8 +22,10 @@ def programs(extra: str = "") -> Path:
         print(f"Installing psoseir into {_FOLDER}. This takes a minute, once.", file=sys.stderr)
         if not any(_FOLDER.glob("installed-*")):
             venv.create(_FOLDER, with_pip=True, symlinks=os.name != "nt")
-        install = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable"]
-        if subprocess.call([folder / "python", *install, f".[{extra}]" if extra else "."], cwd=ROOT):
+        # An older wheel is better than the newest source: few machines can build llvmlite.
+        install = ["-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--prefer-binary"]
+        package = f".[{extra}]" if extra else "."
+        if subprocess.call([folder / "python", *install, "--editable", package], cwd=ROOT):
             sys.exit("The installation failed, for the reason above.")
         stamp.write_text(wanted)
     return folder

@@ -1,14 +1,12 @@
 #!/usr/bin/env bash
-# Runs psoseir on a Dask worker for each Slurm task, over any number of nodes. With psoseir's environment
+# Runs psoseir on a Dask worker for each core of a Slurm job, over any number of nodes. With psoseir's environment
 # active, from a folder that every node can read:
 #   export DASK_JOBQUEUE__SLURM__INTERFACE=ib0    # the network that the nodes share
-#   sbatch --ntasks=200 scripts/many_nodes.sbatch fit jhu --region all --end 2020-04-15 --out countries
+#   sbatch --ntasks=200 --mem-per-cpu=1G scripts/many_nodes.sbatch fit jhu --region all --out countries
 # If Slurm ends the job, submit the same line again: it continues. See docs/clusters.md.
+# No memory is asked for here, since sbatch refuses --mem beside a script's --mem-per-cpu, and the reverse.
 #
 #SBATCH --job-name=psoseir
-#SBATCH --ntasks=2
-#SBATCH --cpus-per-task=1
-#SBATCH --mem-per-cpu=1G
 #SBATCH --time=01:00:00
 #SBATCH --no-kill
 #SBATCH --requeue
@@ -53,8 +51,16 @@ until address=$(grep -som1 'tls://[^"]*' "$private/scheduler.json"); do
   sleep 0.2
 done
 
+# Slurm lists the cores of the job's nodes as in 72(x2),36. Under --exclusive they outnumber its tasks.
+workers=$(($(sed 's/(x\([0-9]*\))/*\1/g; s/,/+/g' <<<"$SLURM_JOB_CPUS_PER_NODE")))
+if [[ -n ${SLURM_THREADS_PER_CORE:-} ]]; then  # the list then counts threads that the job may not use
+  workers=${SLURM_NTASKS:-$SLURM_JOB_NUM_NODES}
+fi
+# srun takes these for options. The memory may be that of another job, from which this one was submitted.
+unset SLURM_NTASKS_PER_NODE SLURM_CPUS_PER_TASK SLURM_TRES_PER_TASK SLURM_MEM_PER_{CPU,GPU,NODE}
+
 # The others go on when a worker or its node is lost.
-srun --kill-on-bad-exit=0 --wait=0 --no-kill \
+srun --ntasks="$workers" --cpus-per-task=1 --kill-on-bad-exit=0 --wait=0 --no-kill \
   dask worker "$address" "${network[@]}" --nthreads 1 --no-nanny --memory-limit 0 >>"$log" 2>&1 &
 
 # Many workers that start at once can be slow to load Python from a shared disk.

@@ -20,7 +20,7 @@ import distributed
 from distributed import Client, KilledWorker, Security
 
 from psoseir.errors import InputError, RunError
-from psoseir.execution.batch import entry_point
+from psoseir.execution.batch import remote_call
 from psoseir.execution.task import Failure, Task
 
 # Dask spends milliseconds on a call, so short tasks travel together, and what they share travels once.
@@ -116,7 +116,6 @@ class ClusterWorkers:
         self._timeout = timeout
         self._advice = advice
         self._diagnose = diagnose
-        self._entry_point = entry_point()
         self._threads = 0
         self._counted = -math.inf
 
@@ -183,7 +182,7 @@ class ClusterWorkers:
         try:
             with warnings.catch_warnings():  # a large ensemble is concluded in one task, by design
                 warnings.filterwarnings("ignore", "Sending large graph")
-                return self._client.submit(self._entry_point, pickled, key=f"psoseir-{uuid.uuid4().hex}")
+                return self._client.submit(remote_call(pickled), key=f"psoseir-{uuid.uuid4().hex}")
         except Exception:
             self._check_connection()
             raise

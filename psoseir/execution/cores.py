@@ -27,9 +27,12 @@ def cgroup_quotas(membership: Path, mount: Path) -> Iterator[int]:
         group = Path(name.lstrip("/"))
         # Version 1 names its controllers and version 2 doesn't. No quota is "-1" and "max".
         files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+        # The kernel may list "cpuacct,cpu" for a folder that is called "cpu,cpuacct", or only "cpu".
+        folders = [mount / each for each in (controllers, "cpu,cpuacct", "cpu")]
+        folder = next(filter(os.path.isdir, folders), mount)
         for ancestor in [group, *group.parents]:
             with suppress(OSError, ValueError):
-                text = " ".join((mount / controllers / ancestor / file).read_text() for file in files)
+                text = " ".join((folder / ancestor / file).read_text() for file in files)
                 quota, period = map(int, text.split())
                 if quota > 0:
                     yield math.ceil(quota / period)

@@ -1,7 +1,7 @@
 """A lock on a file that lasts exactly as long as the process that took it.
 
-This is a POSIX record lock. The `flock` that filelock takes is inherited by forked children, which
-then hold it after their parent is killed.
+This is a POSIX record lock. An `flock` is inherited by forked children, which then hold it after their
+parent is killed.
 """
 
 import errno
@@ -13,7 +13,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-_UNSUPPORTED = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP}  # Lustre without `flock`, NFS without lockd
+_UNSUPPORTED = {
+    errno.ENOSYS,  # Lustre without `flock`
+    errno.ENOLCK,  # NFS without lockd
+    errno.EINVAL,  # POSIX's code for a file that cannot be locked
+    errno.EOPNOTSUPP,
+    errno.ENOTSUP,  # the same on Linux, but not on macOS, where network shares give it
+    524,  # Linux's internal ENOTSUPP, which some network file systems let out
+}
 
 # A record lock doesn't exclude its own process, and closing any descriptor of the file drops it.
 _held: set[tuple[int, int]] = set()

@@ -1,36 +1,25 @@
 """Start Dask workers as Slurm jobs, through dask-jobqueue."""
 
+import errno
 import logging
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import tempfile
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import dask
 import psutil
-from distributed import Security, Status
+from distributed import Security
 
 from psoseir.errors import InputError, RunError
 from psoseir.execution.cluster import ClusterWorkers, connect
+from psoseir.execution.slurm_job import SLURMCluster, WorkerJob, reconfigure, setting
 from psoseir.files import cache_folder
-
-# Importing dask-jobqueue 0.9 makes Ctrl-C exit with status 0.
-_on_ctrl_c = signal.getsignal(signal.SIGINT)
-try:
-    from dask_jobqueue import SLURMCluster
-    from dask_jobqueue.config import reconfigure
-    from dask_jobqueue.slurm import SLURMJob
-finally:
-    if signal.getsignal(signal.SIGINT) is not _on_ctrl_c:
-        signal.signal(signal.SIGINT, _on_ctrl_c)
 
 _LOOPBACK = "127.0.0.1"
 _MEMORY = "2GiB"
@@ -61,19 +50,15 @@ def slurm_workers(jobs: int, timeout: float) -> Iterator[ClusterWorkers]:
         )
 
 
-def _setting(name: str) -> Any:
-    return dask.config.get(f"jobqueue.slurm.{name}", None)
-
-
 def _scheduler_options() -> dict[str, Any]:
-    return {name.replace("-", "_"): value for name, value in (_setting("scheduler-options") or {}).items()}
+    return {name.replace("-", "_"): value for name, value in (setting("scheduler-options") or {}).items()}
 
 
 def _is_networked() -> bool:
     """Whether the user has named a network for the scheduler. Without one, only this node can serve."""
     options = _scheduler_options()
     interfaces = sorted(psutil.net_if_addrs())
-    interface = options.get("interface") or _setting("interface")
+    interface = options.get("interface") or setting("interface")
     if options.get("host") or interface in interfaces:
         return True
     choice = f"This machine has {', '.join(interfaces)}."
@@ -89,7 +74,7 @@ def _is_networked() -> bool:
 
 
 def _other_nodes() -> list[str]:
-    named = os.environ.get("SBATCH_PARTITION") or _setting("queue")
+    named = os.environ.get("SBATCH_PARTITION") or setting("queue")
     this_host = socket.gethostname().split(".")[0]
     others = []
     for line in _slurm("sinfo", "--all", "--noheader", "--Node", "--format=%P %n").splitlines():
@@ -101,20 +86,6 @@ def _other_nodes() -> list[str]:
     return others
 
 
-class _WorkerJob(SLURMJob):
-    async def start(self) -> None:
-        try:
-            await super().start()
-        except RuntimeError as error:  # usually a limit on jobs for each user; the others can do the work
-            reason = " ".join(str(error).rpartition("stderr:")[2].split())
-            warnings.warn(f"Slurm refuses the job for a worker: {reason}", stacklevel=1)
-            self.status = Status.running
-
-    async def close(self) -> None:
-        await super().close()
-        self.status = Status.closed  # dask-jobqueue 0.9 omits this, and Dask asserts it
-
-
 def _start_scheduler(logs: Path, security: Security | None) -> SLURMCluster:
     # Dask serves health and metrics pages even without a dashboard, by default on every interface.
     options = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"} | _scheduler_options()
@@ -124,14 +95,14 @@ def _start_scheduler(logs: Path, security: Security | None) -> SLURMCluster:
         worker_arguments += ["--host", _LOOPBACK]
     try:
         return SLURMCluster(
-            job_cls=_WorkerJob,  # type: ignore[arg-type]
+            job_cls=WorkerJob,  # type: ignore[arg-type]
             cores=1,
             processes=1,
-            memory=_setting("memory") or _MEMORY,
+            memory=setting("memory") or _MEMORY,
             log_directory=str(logs),
             security=security,
             scheduler_options=options,
-            worker_extra_args=worker_arguments + list(_setting("worker-extra-args") or []),
+            worker_extra_args=worker_arguments + list(setting("worker-extra-args") or []),
             silence_logs=logging.CRITICAL,
         )
     except (ValueError, RuntimeError) as error:
@@ -141,9 +112,11 @@ def _start_scheduler(logs: Path, security: Security | None) -> SLURMCluster:
 @contextmanager
 def _log_folder() -> Iterator[Path]:
     """The configured folder, or a new one in the cache that is kept only if the cluster fails."""
-    configured = _setting("log-directory")
+    configured = setting("log-directory")
     folder = _expanded(configured) if configured else cache_folder().absolute() / "slurm"
     try:
+        if "\n" in str(folder):
+            raise OSError(errno.EINVAL, "a job script cannot name a path with a line break")
         folder.mkdir(parents=True, exist_ok=True)
         if not configured:
             folder = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=folder))
@@ -167,7 +140,8 @@ def _log_folder() -> Iterator[Path]:
 def _credentials(logs: Path) -> Iterator[Security]:
     """Dask's configured certificates, or else a key for this run that only its owner can read."""
     configured = Security(require_encryption=True)
-    if configured.get_tls_config_for_role("worker")["ca_file"]:
+    files = configured.get_tls_config_for_role("worker")
+    if files["ca_file"] and files["cert"]:
         yield configured
         return
     try:
@@ -177,7 +151,7 @@ def _credentials(logs: Path) -> Iterator[Security]:
             "Workers on other nodes talk over TLS, which needs a key: pip install cryptography, "
             "or name certificates under distributed.comm.tls in Dask's configuration."
         ) from error
-    shared = _setting("shared-temp-directory")
+    shared = setting("shared-temp-directory")
     with tempfile.TemporaryDirectory(prefix="tls-", dir=_expanded(shared) if shared else logs) as folder:
         for name in ["tls_ca_file", "tls_worker_cert", "tls_worker_key"]:
             path = Path(folder, f"{name}.pem")

@@ -2,19 +2,25 @@ import asyncio
 import itertools
 import json
 import os
+import re
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import SimpleNamespace
 
+import cloudpickle
 import dask
 import pytest
 import sample_tasks as sample
 from distributed import Client, Security
 from sample_tasks import outcomes, tasks, until
 
+import psoseir
 from psoseir.errors import InputError, RunError
 from psoseir.execution import Runner, Task, batch
 
@@ -121,12 +127,23 @@ def test_leaving_while_a_result_waits_to_be_fetched_spares_the_given_client(clus
     assert "gather" not in caplog.text
 
 
-def test_workers_of_another_version_are_named(cluster, monkeypatch):
-    theirs = batch.installed_version()
-    monkeypatch.setattr(batch, "installed_version", lambda: "99.0")
-    message = f"has psoseir {theirs}. Install psoseir 99.0"
+def test_a_worker_with_other_source_under_the_same_version_is_named(launch, tmp_path):
+    copy = shutil.copytree(Path(psoseir.__file__).parent, tmp_path / "other" / "psoseir")
+    (copy / "errors.py").write_text((copy / "errors.py").read_text().replace("class", "class "))
+    cluster = Cluster(launch, tmp_path, env={"PYTHONPATH": str(copy.parent), "PYTHONSAFEPATH": "1"})
+    cluster.add_worker()
+    ours = re.escape(batch.installed_version())
+    message = rf"on {socket.gethostname()} has psoseir {psoseir.__version__} .*this run has psoseir {ours}"
     with pytest.raises(RunError, match=message), Runner(cluster=cluster.address) as runner:
         outcomes(runner, tasks(sample.square, [1]))
+
+
+def test_a_worker_with_another_python_is_named_and_is_sent_no_bytecode(cluster, monkeypatch):
+    monkeypatch.setattr(batch, "sys", SimpleNamespace(version_info=(3, 99, 0)))
+    message = f"has Python 3.{sys.version_info.minor}, and this run has Python 3.99"
+    with pytest.raises(RunError, match=message), Runner(cluster=cluster.address) as runner:
+        outcomes(runner, tasks(sample.square, [1]))
+    assert b"cloudpickle" not in cloudpickle.dumps(batch.remote_call(b""))  # it alone can rebuild bytecode
 
 
 def test_a_killed_worker_costs_only_its_tasks(cluster, tmp_path):
@@ -217,5 +234,5 @@ def test_a_malformed_timeout_is_an_input_error(monkeypatch, seconds):
 def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.delitem(sys.modules, "psoseir.execution.cluster", raising=False)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[cluster\]'"), Runner(cluster="tcp://"):
+    with pytest.raises(InputError, match=r"pip install .*'\.\[cluster\]'"), Runner(cluster="tcp://"):
         pass

@@ -34,6 +34,15 @@ def test_the_allocation_limits_the_cores(monkeypatch, per_task, on_node, expecte
         ("0::/", {"cpu.max": "50000 100000"}, [1]),
         ("0::/job", {}, []),
         ("4:memory:/a\n3:cpu:/a", {"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, [2]),
+        *(
+            (
+                f"5:cpuset:/\n4:{listed}:/docker/a",
+                {f"{folder}/cpu.cfs_quota_us": "300000", f"{folder}/cpu.cfs_period_us": "100000"},
+                [3],
+            )
+            for listed in ("cpu,cpuacct", "cpuacct,cpu")
+            for folder in (listed, "cpu,cpuacct/docker/a", "cpu")
+        ),
         ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, []),
     ],
 )

@@ -220,9 +220,10 @@ def test_a_second_journal_in_one_process_is_refused_without_freeing_the_lock(lau
         assert "being written by another" in launch("-c", script, tmp_path).communicate()[1]
 
 
-def test_a_file_system_without_locks_gives_a_warning(tmp_path, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EINVAL, 524])
+def test_a_file_system_without_locks_gives_a_warning(tmp_path, monkeypatch, code):
     def unsupported(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+        raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "lockf", unsupported)
     with pytest.warns(UserWarning, match="has no locks"), Journal(tmp_path, RUN) as journal:

@@ -2,6 +2,7 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import dask
@@ -52,6 +53,31 @@ def test_slurm_workers_on_a_named_interface_use_tls(one_node, tmp_path):
         raise KeyboardInterrupt
     until(lambda: not queue())
     assert files(tmp_path) == []
+
+
+@pytest.mark.parametrize("name", ['my runs #1; 100%j "it\'s" $(touch x)', "back\\slash %j"])
+def test_paths_stay_paths_in_the_workers_jobs(one_node, tmp_path, monkeypatch, name):
+    pytest.importorskip("cryptography")
+    folder = tmp_path / name
+    folder.mkdir()
+    (folder / "env").symlink_to(sys.prefix)
+    monkeypatch.setattr(sys, "executable", str(folder / "env" / "bin" / "python"))
+    monkeypatch.setenv("PSOSEIR_CACHE", str(folder))
+    monkeypatch.setenv("SCRATCH", str(tmp_path))
+    settings = {
+        "interface": "lo",
+        "local-directory": "$SCRATCH/local disk",
+        "job-extra-directives": ["--mem-per-cpu=1G"],
+    }
+    with (
+        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in settings.items()}),
+        Runner(1, "slurm") as runner,
+    ):
+        assert outcomes(runner, tasks(sample.square, [3])) == {"3": 9}
+        assert {path.suffix for path in files(folder / "slurm")} == {".err", ".out", ".pem"}
+    assert (tmp_path / "local disk").is_dir()
+    assert list(Path().iterdir()) == []
+    until(lambda: not queue())
 
 
 def test_slurm_jobs_that_end_at_once_are_reported_with_their_logs(one_node, tmp_path, monkeypatch):

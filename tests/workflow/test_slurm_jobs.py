@@ -1,5 +1,6 @@
 """The job scripts and --cluster slurm, on a real Slurm."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -20,8 +21,8 @@ def job(one_node, tmp_path, monkeypatch, until):
     def slurm(*command):
         return subprocess.check_output(command, text=True).strip()
 
-    def run(script, *arguments, cancel_when=None):
-        number = slurm("sbatch", "--parsable", SCRIPTS / script, *arguments)
+    def run(script, *arguments, options=(), cancel_when=None):
+        number = slurm("sbatch", "--parsable", *options, SCRIPTS / script, *arguments)
         if cancel_when:
             until(cancel_when)
             slurm("scancel", number)
@@ -44,6 +45,32 @@ def test_a_job_that_slurm_ends_on_one_node_is_completed_by_the_script_for_many(
     assert parts_recorded(out) == 48
     assert {path for path in Path().iterdir() if not path.match("slurm-*.out")} == {out}
     assert job("one_node.sbatch", *arguments, f"--out={out}") == 0
+
+
+@pytest.mark.parametrize(
+    ("script", "options"),
+    [
+        ("one_node.sbatch", "--exclusive --cpus-per-task=1 --mem=2G"),
+        ("many_nodes.sbatch", "--exclusive --ntasks-per-node=1 --mem=2G"),
+        ("many_nodes.sbatch", "--cpus-per-task={cores} --mem-per-cpu=100M"),
+    ],
+)
+def test_the_scripts_take_any_memory_option_and_use_every_core_of_the_job(job, monkeypatch, script, options):
+    """In psoseir's place stands a program that counts the workers that it is given."""
+    cores = int(subprocess.check_output(["sinfo", "--noheader", "--format=%c"]))
+    Path("psoseir").write_text(f"""#!/usr/bin/env python
+import sys
+from psoseir.execution import Runner
+with Runner(cluster=sys.argv[2] if sys.argv[1:] else None) as runner:
+    if runner.remote:
+        runner._workers._client.wait_for_workers({cores}, timeout=60)
+    else:
+        assert runner.workers == {cores}
+""")
+    Path("psoseir").chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=os.pathsep)
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "50")  # as when it is submitted from within another job
+    assert job(script, options=options.format(cores=cores).split()) == 0
 
 
 def test_workers_from_slurms_queue_write_the_files_of_one_job(one_node, fit_of_two, tmp_path, contents):
