@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psoseir.data.places import ITALIAN_REGIONS, ITALY, usual_name
-from psoseir.data.published.downloads import GOOGLE_GLOBAL, Progress, google_report, local_copy, obtain
+from psoseir.data.published.downloads import (
+    GOOGLE_GLOBAL,
+    NotPublishedError,
+    Progress,
+    google_report,
+    local_copy,
+    obtain,
+)
 from psoseir.data.published.google import Report, gather, is_google, read_report
 from psoseir.data.published.populations import find_gazetteer
 from psoseir.data.source import Source
@@ -95,22 +102,31 @@ def _google_files(
 ) -> list[Path]:
     if whole := local_copy(GOOGLE_GLOBAL):
         return [whole]
-    place = country or region
+    place = region or country
     if place is None:
         raise InputError("--mobility google needs to know the place. Add a region column to the counts.")
     start, end = (np.datetime64(day, "D").astype(object).year for day in (first, last))
-    code = _country_code(place, country is not None, progress)
-    return [obtain(google_report(code, year), progress) for year in _GOOGLE_YEARS if start <= year <= end]
+    code = _country_code(place, country, progress)
+    try:
+        return [obtain(google_report(code, year), progress) for year in _GOOGLE_YEARS if start <= year <= end]
+    except NotPublishedError as error:
+        raise InputError(
+            f'Google may have no mobility report for "{place}": it left out many countries and territories. '
+            f"Give --mobility a table of your own, or leave it out. {error}"
+        ) from None
 
 
-def _country_code(name: str, is_country: bool, progress: Progress | None) -> str:
+def _country_code(place: str, country: str | None, progress: Progress | None) -> str:
+    """A territory with an ISO code of its own, such as Puerto Rico or Hong Kong, is a country to Google."""
+    name = country or place
     if usual_name(name) in (ITALY, *ITALIAN_REGIONS):
         return "IT"
-    places = find_gazetteer(None, progress).named(name)
-    codes = {place.code for place in places if not (is_country and place.province)}
+    gazetteer = find_gazetteer(None, progress)
+    known = country and (gazetteer.find(country, place) or gazetteer.find(country))
+    codes = {known.code} if known else {each.code for each in gazetteer.named(name)}
     if len(codes) != 1 or not all(len(code) == 2 and code.isalpha() for code in codes):
         raise InputError(
-            f'The country of "{name}" could not be found in JHU\'s look-up table, to fetch its mobility. '
+            f'The country of "{place}" could not be found in JHU\'s look-up table, to fetch its mobility. '
             'Add a country column to the counts, or run "psoseir download google" for all countries.'
         )
     return codes.pop()

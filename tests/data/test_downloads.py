@@ -27,7 +27,20 @@ FILES = {
     ),
     "UID_ISO_FIPS_LookUp_Table.csv": (
         "iso2,Admin2,Province_State,Country_Region,Population\nIT,,Molise,Italy,300\nES,,,Spain,900\n"
+        "US,,,US,9\nPR,,Puerto Rico,US,9\nUS,,Georgia,US,9\nGE,,,Georgia,9\nGU,,Guam,US,9\nNA,,,Namibia,9\n"
+        "CN,,,China,9\nHK,,Hong Kong,China,9\nFR,,,France,9\nRE,,Reunion,France,9\n"
     ),
+    **{
+        f"2020_{code}_Region_Mobility_Report.csv": f"{HEADER}\n{place},2020-12-31,{change},,,,\n"
+        for code, place, change in [
+            ("US", "United States,Georgia", -10),
+            ("PR", "Puerto Rico,", -20),
+            ("GE", "Georgia,", -30),
+            ("HK", "Hong Kong,", -40),
+            ("RE", "Réunion,", -50),
+            ("NA", "Namibia,", -60),
+        ]
+    },
     **{
         f"time_series_covid19_{series}_global.csv": f"Province/State,Country/Region,1/22/20\n,Spain,{count}\n"
         for series, count in (("confirmed", 9), ("recovered", 2), ("deaths", 1))
@@ -39,21 +52,33 @@ class Publisher(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(name := self.path.lstrip("/"))
         fault = self.server.faults.pop(0) if self.server.faults else None
+        if isinstance(fault, int) or name not in FILES:
+            self.send_error(fault or 404)
+            return
         body = b"<html>Sign in to see sub_region_1</html>" if fault == "page" else FILES[name].encode()
-        if isinstance(fault, int):
-            self.send_error(fault)
+        lines = body[: body.rfind(b"\n", 0, -1) + 1]  # all but the last
+        if fault in ("part", "range"):
+            start = int(self.headers.get("Range", "bytes=0-")[6:-1])
+            sent = lines if fault == "part" else body[start:]
+            self.send_response(206)
+            self.send_header("Content-Range", f"bytes {start}-{start + len(sent) - 1}/{len(body)}")
+            self.send_header("Content-Length", str(len(sent)))
+            self.end_headers()
+            self.wfile.write(sent)
             return
         self.send_response(200)
-        if fault == "cut chunk":
+        if "chunk" in str(fault):
             self.send_header("Transfer-Encoding", "chunked")
-            body = b"%x\r\n%s" % (len(body), body)
-        elif fault not in ("unsized", "cut unsized"):
+            body, lines = b"%x\r\n%s\r\n0\r\n\r\n" % (len(body), body), b"%x\r\n%s\r\n" % (len(lines), lines)
+        elif "unsized" not in str(fault):
             self.send_header("Content-Length", str(10**10 if fault == "huge" else len(body)))
         self.end_headers()
         if fault == "silence":
             self.server.finished.wait(10)
         elif fault == "cut header":
             self.wfile.write(body[:10])
+        elif "lines" in str(fault):
+            self.wfile.write(lines)
         else:
             self.wfile.write(body[:-12] if fault in ("cut", "cut unsized", "cut chunk") else body)
 
@@ -84,7 +109,7 @@ def cached(tmp_path):
     return lambda: {path.name: path.read_text() for path in (tmp_path / "cache" / "data").glob("*")}
 
 
-@pytest.mark.parametrize("fault", [None, "unsized"])
+@pytest.mark.parametrize("fault", [None, "unsized", "chunked"])
 def test_a_download_is_whole_and_reports_progress(server, cached, fault):
     server.faults, calls, size = [fault], [], len(FILES[GLOBAL])
     assert [path.name for path in download("google", lambda *call: calls.append(call))] == [GLOBAL]
@@ -100,6 +125,8 @@ def test_a_download_is_whole_and_reports_progress(server, cached, fault):
         ("cut header", 3, "connection was cut"),
         ("cut unsized", 3, "connection was cut"),
         ("cut chunk", 3, "connection failed"),
+        ("lines chunked", 3, "connection failed"),
+        ("part", 3, "connection was cut"),
         (503, 3, "answered 503"),
         (404, 1, "answered 404"),
         ("page", 1, "error page"),
@@ -113,6 +140,28 @@ def test_a_failed_download_leaves_the_old_copy(server, cached, fault, attempts, 
         download("google")
     assert len(server.requests) == attempts
     assert cached() == {GLOBAL: "old"}
+
+
+@pytest.mark.parametrize("second", ["range", None, "unsized", "chunked"])
+def test_a_cut_at_the_end_of_a_line_is_found_by_asking_again(server, cached, second):
+    server.faults = ["lines unsized", second] * 3
+    with pytest.raises(InputError, match="connection was cut"):
+        download("google")
+    assert cached() == {}
+
+
+@pytest.mark.parametrize("second", ["range", None, "chunked"])
+def test_a_file_of_unstated_length_is_kept_once_its_end_is_confirmed(server, cached, second, recwarn):
+    server.faults = ["unsized", second]
+    download("google")
+    assert (cached(), recwarn.list) == ({GLOBAL: FILES[GLOBAL]}, [])
+
+
+def test_an_end_that_cannot_be_confirmed_is_warned_of(server, cached):
+    server.faults = ["unsized"] * 2
+    with pytest.warns(UserWarning, match="may be cut short"):
+        download("google")
+    assert cached() == {GLOBAL: FILES[GLOBAL]}
 
 
 def test_a_silent_server_times_out(server, cached, monkeypatch):
@@ -179,6 +228,29 @@ def test_the_users_own_copies_are_never_fetched(server, saved, monkeypatch, tmp_
 def test_mobility_is_fetched_for_one_country_and_its_years(server):
     assert_allclose(mobility("google", "España", first=18627, last=18628), [0.9, 0.8])
     assert GLOBAL not in server.requests
+
+
+@pytest.mark.parametrize(
+    ("region", "country", "factor"),
+    [
+        ("Georgia", "US", 0.9),
+        ("Puerto Rico", "US", 0.8),
+        ("Puerto Rico", "Puerto Rico", 0.8),
+        ("Puerto Rico", None, 0.8),
+        (None, "Puerto Rico", 0.8),
+        ("Georgia", "Georgia", 0.7),
+        ("Hong Kong", "China", 0.6),
+        ("Reunion", "France", 0.5),
+        ("Namibia", "Namibia", 0.4),
+    ],
+)
+def test_a_territory_has_its_own_mobility_file(server, region, country, factor):
+    assert_allclose(mobility("google", region, country=country, first=18627, last=18627), [factor])
+
+
+def test_a_place_that_google_leaves_out_is_named(server):
+    with pytest.raises(InputError, match='no mobility report for "Guam"'):
+        mobility("google", "Guam", country="US", first=18627, last=18627)
 
 
 def test_a_cache_that_cannot_be_written(server, saved, monkeypatch):

@@ -2,8 +2,11 @@
 
 import csv
 import os
+import re
 import time
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -81,10 +84,23 @@ def obtain(file: Published, progress: Progress | None) -> Path:
     return local_copy(file) or fetch(file, progress)
 
 
+class NotPublishedError(InputError):
+    """The server has no such file."""
+
+
 class _TransferError(Exception):
-    def __init__(self, cause: str, *, passing: bool) -> None:
+    def __init__(self, cause: str, *, passing: bool, absent: bool = False) -> None:
         super().__init__(cause)
         self.passing = passing  # whether another attempt may succeed
+        self.absent = absent
+
+
+@dataclass(frozen=True)
+class _Reply:
+    blocks: Iterator[bytes]
+    start: int  # the place in the file of the first byte sent
+    total: int | None  # the size of the whole file
+    chunked: bool  # then a cut is an error of the connection
 
 
 def fetch(file: Published, progress: Progress | None, *, retry: bool = True) -> Path:
@@ -98,7 +114,7 @@ def fetch(file: Published, progress: Progress | None, *, retry: bool = True) -> 
             return path
         except _TransferError as error:
             if not (error.passing and pauses):
-                raise InputError(
+                raise (NotPublishedError if error.absent else InputError)(
                     f"{file.name} could not be downloaded: {error}. Get it from {file.address} and put it in "
                     f"{local_folders()[0]}, or set PSOSEIR_DATA to a folder that has it."
                 ) from None
@@ -111,24 +127,49 @@ def fetch(file: Published, progress: Progress | None, *, retry: bool = True) -> 
 
 
 def _transfer(file: Published, target: BinaryIO, progress: Progress | None) -> None:
-    received, total, header, tail = 0, None, b"", b""
-    for block, total in _blocks(file.address):
-        # A first block that is short of the promised size may have been cut within the header.
-        if not received and len(block) >= min(total or 0, _BLOCK):
-            header = block.split(b"\n", 1)[0]
-            if file.header.encode() not in header or header.lstrip().startswith(b"<"):
-                raise _TransferError("the server sent something else, such as an error page", passing=False)
-        received += len(block)
-        if max(received, total or 0) > SIZE_LIMIT:
-            raise _TransferError(f"it is over the limit of {SIZE_LIMIT / 1e9:g} GB", passing=False)
-        target.write(block)
-        tail = tail[-_BLOCK:] + block
-        if progress:
-            progress(file.name, received, total)
-    # Where the server gives no size, only a broken last row shows that the file was cut.
-    whole = received == total if total else tail.endswith(b"\n") or _width(tail) == _width(header)
-    if not received or not whole:
+    received, header, tail = 0, b"", b""
+    with _request(file.address) as reply:
+        total = reply.total
+        for block in reply.blocks:
+            # A first block that is short of the promised size may have been cut within the header.
+            if not received and len(block) >= min(total or 0, _BLOCK):
+                header = block.split(b"\n", 1)[0]
+                if file.header.encode() not in header or header.lstrip().startswith(b"<"):
+                    raise _TransferError(
+                        "the server sent something else, such as an error page", passing=False
+                    )
+            received += len(block)
+            if max(received, total or 0) > SIZE_LIMIT:
+                raise _TransferError(f"it is over the limit of {SIZE_LIMIT / 1e9:g} GB", passing=False)
+            target.write(block)
+            tail = tail[-_BLOCK:] + block
+            if progress:
+                progress(file.name, received, total)
+    if total:
+        whole = received == total
+    else:
+        whole = received > 0 and (tail.endswith(b"\n") or _width(tail) == _width(header))
+        whole = whole and (reply.chunked or _ends_at(file, received))
+    if not whole:
         raise _TransferError(f"the connection was cut after {received:,} bytes", passing=True)
+
+
+def _ends_at(file: Published, size: int) -> bool:
+    """Ask again, from the last byte on. A reply that ends by closing the connection looks like a cut one."""
+    with _request(file.address, start=size - 1) as reply:
+        if reply.total:
+            return reply.total == size
+        end = reply.start
+        for block in reply.blocks:
+            if (end := end + len(block)) > size:
+                return False
+    if end == size and not (reply.chunked or reply.start):
+        warnings.warn(
+            f"{file.address} does not say how long it is, so it may be cut short, although two transfers "
+            f"both gave {size:,} bytes. Check where its data end, with psoseir inspect.",
+            stacklevel=1,
+        )
+    return end == size
 
 
 def _width(text: bytes) -> int:
@@ -136,25 +177,50 @@ def _width(text: bytes) -> int:
     return len(next(csv.reader(text.decode(errors="replace").splitlines()[-1:]), []))
 
 
-def _blocks(address: str) -> Iterator[tuple[bytes, int | None]]:
-    """The file in pieces, each with its whole size. Faults of the network are told apart from the disk's."""
-    from http.client import HTTPException
-    from urllib.error import HTTPError
-    from urllib.request import urlopen
+@contextmanager
+def _request(address: str, start: int = 0) -> Iterator[_Reply]:
+    """The server is asked for the file from `start` on, and may send it whole."""
+    from urllib.request import Request, urlopen
 
     if not address.startswith(("http://", "https://")):
         raise InputError(
             "PSOSEIR_MIRROR must begin with http:// or https://. For a folder, set PSOSEIR_DATA."
         )
-    try:
-        with urlopen(address, timeout=TIMEOUT) as response:
-            total = response.length
+
+    def blocks() -> Iterator[bytes]:
+        with _network():
             while block := response.read(_BLOCK):
-                yield block, total
+                yield block
+
+    with _network():
+        headers = {"Range": f"bytes={start}-"} if start else {}
+        response = urlopen(Request(address, headers=headers), timeout=TIMEOUT)
+    with response:
+        if response.status != 206:
+            yield _Reply(blocks(), 0, response.length, response.chunked)
+            return
+        # Its Content-Length is that of the part (RFC 9110, section 15.3.7).
+        part = re.fullmatch(rf"bytes {start}-\d+/(\d+|\*)", response.headers.get("Content-Range", ""))
+        if not part or (part[1] == "*" and not start):
+            raise _TransferError("the server sent only a part of it", passing=True)
+        yield _Reply(blocks(), start, None if part[1] == "*" else int(part[1]), response.chunked)
+
+
+@contextmanager
+def _network() -> Iterator[None]:
+    """Tells the faults of the network from those of the disk."""
+    from http.client import HTTPException
+    from urllib.error import HTTPError
+
+    try:
+        yield
     except HTTPError as error:
         error.close()
-        passing = error.code >= 500 or error.code in (408, 429)
-        raise _TransferError(f"the server answered {error.code} {error.reason}", passing=passing) from None
+        raise _TransferError(
+            f"the server answered {error.code} {error.reason}",
+            passing=error.code >= 500 or error.code in (408, 429),
+            absent=error.code == 404,
+        ) from None
     except (OSError, HTTPException, ValueError) as error:
         raise _TransferError(
             f"the connection failed ({getattr(error, 'reason', error)})", passing=True
