@@ -1,6 +1,6 @@
 """Time psoseir beside its peers, and print the tables of docs/speed.md. Run it on an idle machine.
 
-pip install ".[benchmark]" && python scripts/benchmark.py [PART ...]
+pip install --prefer-binary ".[benchmark]" && python scripts/benchmark.py [PART ...]
 """
 
 import argparse

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from psoseir.cli.commands import run_command, tell
@@ -15,6 +16,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """0; 1 if sound input could not be run to its end; 2 for a fault in the input; 130 when interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
+    usual_format = warnings.formatwarning  # which adds a line of source
+    warnings.formatwarning = lambda message, *place, **more: f"Warning: {message}\n"
     try:
         with interruptible():
             status = run_command(*parse(sys.argv[1:] if arguments is None else arguments))
@@ -31,4 +34,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as when piped into head
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    finally:
+        warnings.formatwarning = usual_format
     return status

@@ -86,7 +86,8 @@ class Runner:
 
     def _open_cluster(self, resources: ExitStack) -> "ClusterWorkers":
         try:
-            from psoseir.execution.cluster import ClusterWorkers, connect
+            from psoseir.execution.cluster import ClusterWorkers
+            from psoseir.execution.connection import connect
 
             if self._cluster == "slurm":
                 from psoseir.execution.slurm import slurm_workers

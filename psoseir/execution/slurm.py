@@ -17,7 +17,8 @@ import psutil
 from distributed import Security
 
 from psoseir.errors import InputError, RunError
-from psoseir.execution.cluster import ClusterWorkers, connect
+from psoseir.execution.cluster import ClusterWorkers
+from psoseir.execution.connection import connect
 from psoseir.execution.slurm_job import SLURMCluster, WorkerJob, reconfigure, setting
 from psoseir.files import cache_folder
 

@@ -1,6 +1,8 @@
 """Downloads of synthetic files from a real HTTP server on loopback."""
 
 import socket
+import subprocess
+import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -162,6 +164,13 @@ def test_an_end_that_cannot_be_confirmed_is_warned_of(server, cached):
     with pytest.warns(UserWarning, match="may be cut short"):
         download("google")
     assert cached() == {GLOBAL: FILES[GLOBAL]}
+
+
+def test_the_command_prints_that_warning_plainly(server):
+    server.faults = ["unsized"] * 2
+    command = [sys.executable, "-m", "psoseir", "download", "google", "--quiet"]
+    (line,) = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    assert line.startswith("Warning: http://127.0.0.1")
 
 
 def test_a_silent_server_times_out(server, cached, monkeypatch):
