@@ -1,4 +1,4 @@
-"""Measure how reading grows with the rows, and the memory that a huge mobility file takes.
+"""Measure how reading grows with rows and columns, how it compares with pandas, and the memory it takes.
 
     python scripts/benchmark_reading.py [--rows 10000000]
 
@@ -20,9 +20,11 @@ from datetime import date, timedelta
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
+import psoseir
 from psoseir.data import mobility, open_source
 
 DAYS = 1000
@@ -30,6 +32,7 @@ FIRST = date(2020, 2, 15)
 DATES = [(FIRST + timedelta(day)).isoformat() for day in range(DAYS)]
 CATEGORIES = "retail_and_recreation grocery_and_pharmacy parks transit_stations workplaces residential"
 GROWTH_LIMIT = 15  # times as long, for ten times the rows
+PANDAS_LIMIT = 3  # times as long as read_csv with a groupby
 MEMORY_LIMIT = 1e9  # bytes
 
 
@@ -66,6 +69,41 @@ def write_mobility(path: Path, places: int) -> None:
                 file.write(
                     f"XX,Country {place // 50},Region {place},,,,,{day},{','.join(map(str, values))}\n"
                 )
+
+
+def write_line_list(path: Path, rows: int) -> None:
+    rng = np.random.default_rng(0)
+    onsets, delays = rng.integers(0, DAYS - 9, rows).tolist(), rng.integers(0, 9, rows).tolist()
+    ages, sexes = rng.integers(0, 100, rows).tolist(), rng.choice(["F", "M"], rows).tolist()
+    states = rng.choice(["confirmed", "probable", "discarded"], rows).tolist()
+    with path.open("w") as file:
+        file.write("id,age,sex,status,date_onset,date_report\n")
+        for row, (age, sex, status, day, delay) in enumerate(
+            zip(ages, sexes, states, onsets, delays, strict=True)
+        ):
+            file.write(f"{row},{age},{sex},{status},{DATES[day]},{DATES[day + delay]}\n")
+
+
+def write_ages(path: Path, rows: int) -> None:
+    parts = [f"{age}-{age + 9},{sex}" for age in range(0, 100, 10) for sex in "FM"]
+    with path.open("w") as file:
+        file.write("date,region,age,sex,new_cases\n")
+        for place in range(max(rows // DAYS // len(parts), 1)):
+            cases = np.random.default_rng(place).poisson(30, (DAYS, len(parts))).tolist()
+            for day, own in zip(DATES, cases, strict=True):
+                file.writelines(
+                    f"{day},Region {place},{part},{count}\n" for part, count in zip(parts, own, strict=True)
+                )
+
+
+def write_wide(path: Path, columns: int) -> None:
+    rows = [["date", "confirmed", *(f"measure {each}" for each in range(columns))]]
+    rows += [[day, *map(str, range(row, row + columns + 1))] for row, day in enumerate(DATES[:10])]
+    path.write_text("".join(",".join(row) + "\n" for row in rows))
+
+
+def read_wide(path: Path) -> None:
+    open_source(path).describe()
 
 
 def read_counts(path: Path, place: int) -> None:
@@ -120,6 +158,60 @@ def scales(write: Callable[[Path, int], None], read: Callable[[Path, int], None]
     return growth <= GROWTH_LIMIT and large.memory < MEMORY_LIMIT
 
 
+def against_pandas(
+    label: str, write: Callable[[Path, int], None], rows: int, by_pandas: Callable[[Any], Any], **options: Any
+) -> bool:
+    """The best of three turns each, in this process, with the imports done."""
+    import pandas as pd
+
+    read, ours, theirs = psoseir.read, [], []
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := Path(folder, "table.csv"), rows)
+        for _ in range(3):
+            start = time.process_time()
+            expected = by_pandas(pd.read_csv(path))
+            between = time.process_time()
+            found = read(path, **options)
+            ours.append(time.process_time() - between)
+            theirs.append(between - start)
+    found = found["new_confirmed"]
+    np.testing.assert_array_equal(found[found > 0], expected)
+    ratio = min(ours) / min(theirs)
+    print(f"  {label:<28}{min(ours):6.2f} s, {ratio:.1f} times pandas' {min(theirs):.2f} s")
+    return ratio <= PANDAS_LIMIT
+
+
+def reshapes(rows: int) -> bool:
+    print(f"{rows:,} rows, against pandas.read_csv with a groupby")
+    met = against_pandas(
+        "a line list",
+        write_line_list,
+        rows,
+        lambda cases: cases[cases["status"] != "discarded"].groupby("date_onset").size(),
+        line_list=True,
+        column="new_confirmed=date_onset",
+        where="status!=discarded",
+    )
+    return met & against_pandas(
+        "regions by age and sex",
+        write_ages,
+        rows,
+        lambda table: table.groupby(["region", "date"])["new_cases"].sum(),
+        sum=["age", "sex"],
+    )
+
+
+def widens() -> bool:
+    costs = []
+    with tempfile.TemporaryDirectory() as folder:
+        for columns in (2000, 20_000):
+            write_wide(path := Path(folder, "wide.csv"), columns)
+            costs.append(show(f"{columns:,} columns", [measure(read_wide, path) for _ in range(3)]))
+    growth = costs[1].seconds / costs[0].seconds
+    print(f"  ten times the columns takes {growth:.1f} times as long")
+    return growth <= GROWTH_LIMIT
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description="Measure the time and memory that reading takes.")
     parser.add_argument("--rows", type=int, default=10**7, help="rows of the largest mobility file")
@@ -132,8 +224,14 @@ def main() -> int:
     met = scales(write_counts, read_counts, rows // 10)
     print("One region of a mobility report")
     met &= scales(write_mobility, read_mobility, rows)
+    print("A wide table")
+    met &= widens()
+    met &= reshapes(rows // 10)  # last, as a process that is started later counts this one's memory
     verdict = "met" if met else "MISSED"
-    print(f"At most {GROWTH_LIMIT} times as long, and under {MEMORY_LIMIT / 1e9:g} GB: {verdict}")
+    print(
+        f"At most {GROWTH_LIMIT} times as long, {PANDAS_LIMIT} times pandas, and under "
+        f"{MEMORY_LIMIT / 1e9:g} GB: {verdict}"
+    )
     return 0 if met else 1
 
 

@@ -55,6 +55,8 @@ def open_source(
 
 
 def _from_rows(rows: Rows, reading: Reading, folder: Path | None) -> Source:
+    if is_google(rows.headers) or is_lookup(rows.headers):
+        reading.refuse_for(rows.name, "holds no counts")
     if is_google(rows.headers):
         return google_source(rows, reading)
     if is_lookup(rows.headers):

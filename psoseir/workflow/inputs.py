@@ -42,7 +42,9 @@ class FrameCopy:
         fractions = any(not isinstance(cell, str) and cell % 1 for row in self._rows for cell in row)
         decimal = settings.decimal or ("point" if fractions else None)
         self.settings = replace(settings, source=DATA_FILE, decimal=decimal, encoding=None, sheet=None)
-        self._by_region = self._divided(set(regions))
+        # Under these, the other regions' rows set the first and last day, or hold values that are named.
+        entangled = settings.line_list or settings.absent or settings.where
+        self._by_region = {} if entangled else self._divided(set(regions))
         self.whole = self._text(self._rows)
 
     def of(self, region: str | None) -> str:

@@ -1,7 +1,9 @@
+import warnings
 from datetime import date, timedelta
 
 import pytest
 
+import psoseir
 from psoseir.data import Reading, open_source
 
 
@@ -48,3 +50,16 @@ def daily(read):
         return read("".join(",".join(map(str, row)) + "\n" for row in [["date", *columns], *rows]))
 
     return observations
+
+
+@pytest.fixture
+def table(saved):
+    """What psoseir.read gives for a file with the given lines, by date, and its warnings as one text."""
+
+    def read(*lines, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            frame = psoseir.read(saved("\n".join(lines) + "\n"), **options)
+        return frame.set_index(frame["date"].astype(str)), " ".join(str(each.message) for each in caught)
+
+    return read

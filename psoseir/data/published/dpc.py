@@ -40,7 +40,8 @@ def is_dpc(headers: Sequence[str]) -> bool:
 
 
 def dpc_file(rows: Rows, reading: Reading, folder: Path) -> Source:
-    return _in_italy(_counts(tabulate(rows), reading), rows.name, lambda: find_gazetteer(folder), None)
+    counts = _counts(tabulate(rows), reading)
+    return counts if reading.sum else _in_italy(counts, rows.name, lambda: find_gazetteer(folder), None)
 
 
 def dpc_named(reading: Reading, progress: Progress | None) -> Source:
@@ -48,7 +49,7 @@ def dpc_named(reading: Reading, progress: Progress | None) -> Source:
         with file_rows(path, reading) as rows:
             return _counts(tabulate(rows), reading)
 
-    if path := local_copy(DPC_NATION):
+    if not (reading.where or reading.sum) and (path := local_copy(DPC_NATION)):
         nation = read(path)
         # The regional file is 20 times as long, so it is fetched and read only if a region is asked for.
         regional = cache(lambda: read(obtain(DPC_REGIONS, progress)))
@@ -56,10 +57,13 @@ def dpc_named(reading: Reading, progress: Progress | None) -> Source:
         counts = Source("dpc", ITALIAN_REGIONS, description, lambda region: regional().record(region))
     else:
         nation, counts = None, read(obtain(DPC_REGIONS, progress))
+    if reading.sum:  # the population of a sum of regions is the user's to give
+        return counts
     return _in_italy(counts, "dpc", lambda: find_gazetteer(None, progress), nation)
 
 
 def _counts(table: Table, reading: Reading) -> Source:
+    reading.refuse_for(table.name, "has a row for each day and region", "series_from", "line_list")
     taken = [table.column(header) for header in reading.columns.values()]
     columns = {}
     for series, headers in _HEADERS.items():
@@ -101,5 +105,9 @@ def _summed(records: list[Record]) -> Record:
     }
     sizes = [record.population for record in records if record.population]
     return replace(
-        records[0], days=days, series=series, population=sum(sizes) if len(sizes) == len(records) else None
+        records[0],
+        days=days,
+        series=series,
+        rows=None,
+        population=sum(sizes) if len(sizes) == len(records) else None,
     )

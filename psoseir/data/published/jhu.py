@@ -165,6 +165,7 @@ def _source(
         raise InputError(
             f"{name} has a file for each series and a column for each day, so --column doesn't apply."
         )
+    reading.refuse_for(name, "has a file for each series and a column for each day")
     files = {series: _read(path, series, reading) for series, path in paths.items()}
     gazetteer = cache(gazetteer)
     main = next(iter(files.values()))

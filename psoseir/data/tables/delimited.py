@@ -1,14 +1,16 @@
 """Read the rows of a text table, whatever separates its cells."""
 
 import csv
+import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, islice
-from typing import TextIO
+from typing import TextIO, cast
 
 from psoseir.data.spelling import quoted
-from psoseir.data.tables.headers import role
+from psoseir.data.tables.blocks import Block, text_block
+from psoseir.data.tables.headers import is_identifier, role
 from psoseir.data.tables.layout import SAMPLE_ROWS, Header, Row, find_header, is_comment
 from psoseir.data.tables.options import Reading
 from psoseir.data.tables.rows import Rows
@@ -29,13 +31,12 @@ _WORDS = {
     WIDE_SPACES: re.compile(r'"((?:[^"]|"")*)"|([^ \t\r\n]+(?: [^ \t\r\n]+)*)'),
 }
 _LONGEST_LINE = 1 << 22
-# A last line of our own: an unclosed quote swallows it, and so gives itself away.
-_END = "\x03"
+_STRETCH = 1 << 21  # characters
+_WIDEST_BLOCK = 1000  # columns; pandas has a cost for each
 
 
 def text_rows(file: TextIO, name: str, reading: Reading, encoding: str, guessed: bool) -> Rows:
-    lines = iter(lambda: file.readline(_LONGEST_LINE), "")
-    sample = list(islice(lines, SAMPLE_ROWS))
+    sample = list(islice(_lines(file), SAMPLE_ROWS))
     if sample:
         sample[0] = sample[0].lstrip("\ufeff")
         if re.fullmatch(r'"?sep=."?\s*', sample[0], re.IGNORECASE):  # Excel's hint
@@ -44,13 +45,16 @@ def text_rows(file: TextIO, name: str, reading: Reading, encoding: str, guessed:
     headers = header.cells
     if _has_row_names(headers, first_rows[header.index + 1 :], separator):
         headers = ("", *headers)
-    body = islice(_split(chain(sample, lines), separator, name), header.index + 1, None)
+    regular = separator not in _WORDS and len(headers) <= _WIDEST_BLOCK
+    body, bulk = (
+        islice(_stretches(file, sample, separator, name, known), header.index + 1, None)
+        for known in ((), headers if regular else ())
+    )
     warnings = (
         f"The file is not UTF-8 and was read as {encoding}. If names look wrong, give --encoding.",
     ) * guessed
-    return Rows(
-        name, f"{encoding} text separated by {_SEPARATORS[separator]}", headers, body, separator, warnings
-    )
+    form = f"{encoding} text separated by {_SEPARATORS[separator]}"
+    return Rows(name, form, headers, cast("Iterator[tuple[int, Row]]", body), separator, warnings, bulk)
 
 
 def _layout(sample: list[str], name: str, reading: Reading) -> tuple[str, Header, list[Row]]:
@@ -80,32 +84,61 @@ def _layout(sample: list[str], name: str, reading: Reading) -> tuple[str, Header
 def _sample_rows(sample: list[str], separator: str) -> list[Row]:
     rows: list[Row] = []
     with suppress(InputError):  # the sample may end inside a quote; a real fault shows in the body
-        rows.extend(row for _, row in _split(sample, separator, ""))
+        rows.extend(row for _, row in _split(sample, (), 1, separator, ""))
     return rows
 
 
-def _split(lines: Iterable[str], separator: str, name: str) -> Iterator[tuple[int, Row]]:
+def _stretches(
+    file: TextIO, sample: list[str], separator: str, name: str, headers: tuple[str, ...]
+) -> Iterator[tuple[int, Row] | Block]:
+    """The rows of `sample` and the rest of its file. Given the headers, as blocks if they can be."""
+    rest = _lines(file)
+    number = yield from _split(sample, rest, 1, separator, name)
+    ids = [place for place, header in enumerate(headers) if is_identifier(header)]
+    long = False  # a short file is not worth importing pandas for
+    while text := file.read(_STRETCH):
+        long |= len(text) == _STRETCH
+        text += file.readline(_LONGEST_LINE)
+        if headers and long and (block := text_block(text, number, separator, len(headers), ids)):
+            yield block
+            number += len(block)
+            continue
+        number = yield from _split(io.StringIO(text, newline="").readlines(), rest, number, separator, name)
+
+
+def _lines(file: TextIO) -> Iterator[str]:
+    return iter(lambda: file.readline(_LONGEST_LINE), "")
+
+
+def _split(
+    lines: list[str], rest: Iterable[str], first: int, separator: str, name: str
+) -> Generator[tuple[int, Row], None, int]:
+    """The rows that begin in `lines`, the last of which may run on into `rest`. Returns the next number."""
     if separator in _WORDS:
-        for number, line in enumerate(lines, 1):
+        for number, line in enumerate(lines, first):
             yield (
                 number,
                 [bare or inner.replace('""', '"') for inner, bare in _WORDS[separator].findall(line)],
             )
-        return
-    reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
-    end, number = [_END], 1
+        return first + len(lines)
+    end = iter([""])  # only a quote that is never closed reads as far as this
+    reader = csv.reader(chain(lines, rest, end), delimiter=separator, skipinitialspace=True)
+    number, after = first, first + len(lines)
     try:
-        previous = next(reader)
-        following = reader.line_num + 1
         for row in reader:
-            yield number, previous
-            previous, number, following = row, following, reader.line_num + 1
+            following = first + reader.line_num
+            if following > after and next(end, None) is None:
+                raise InputError(
+                    f'{name}, row {number}: a quote (") is opened and never closed. Close or remove it.'
+                )
+            yield number, row
+            if (number := following) >= after:
+                break
     except csv.Error:
         raise InputError(
             f"{name}, near row {number}: a cell runs on for too long. Look for a quote that is never closed."
         ) from None
-    if previous != end:
-        raise InputError(f'{name}, row {number}: a quote (") is opened and never closed. Close or remove it.')
+    return number
 
 
 def _has_row_names(headers: tuple[str, ...], rows: list[Row], separator: str) -> bool:

@@ -7,17 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
 from psoseir.data.spelling import fold, quoted
 from psoseir.data.tables.archives import DAMAGE, Content, content_of
+from psoseir.data.tables.blocks import Block
 from psoseir.data.tables.delimited import text_rows
 from psoseir.data.tables.encoding import find_encoding
-from psoseir.data.tables.layout import text_of
+from psoseir.data.tables.layout import Cell, text_of
 from psoseir.data.tables.options import Reading
 from psoseir.data.tables.rows import Rows, as_cell
 from psoseir.errors import InputError
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from pandas import DataFrame, Series
 
 # In bytes. Google's global mobility file, the largest known input, is a little over 1 GB.
 SIZE_LIMIT = 5 * 10**9
@@ -90,14 +94,22 @@ def frame_rows(frame: "DataFrame") -> Rows:
         if not unnamed_numbers and name not in list(frame.columns):
             columns.insert(level, ("" if name is None else name, labels))
 
-    def cells(column: "pd.Series") -> list[str | float]:
-        if isinstance(column.dtype, pd.PeriodDtype):
-            column = column.dt.end_time
-        elif pd.api.types.is_timedelta64_dtype(column):
-            column = column / pd.Timedelta(days=1)
-        pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
-        return ["" if missing else as_cell(value) for value, missing in pairs]
-
     headers = tuple(text_of(as_cell(header)) for header, _ in columns)
-    body = enumerate(zip(*(cells(column) for _, column in columns), strict=True))
-    return Rows("the DataFrame", "a DataFrame", headers, body)
+    parts = [_distinct(column) for _, column in columns]
+    block = Block(0, [cells for cells, _ in parts], [codes for _, codes in parts])
+    body = enumerate(zip(*(map(cells.__getitem__, codes) for cells, codes in parts), strict=True))
+    return Rows("the DataFrame", "a DataFrame", headers, body, bulk=iter([block]) if parts else None)
+
+
+def _distinct(column: "Series") -> tuple[list[Cell], NDArray[np.intp]]:
+    import pandas as pd
+
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.end_time
+    elif pd.api.types.is_timedelta64_dtype(column):
+        column = column / pd.Timedelta(days=1)
+    if column.dtype == object:  # which may hold lists, or True beside 1
+        column = column.map(as_cell, na_action="ignore")
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    pairs = zip(values.tolist(), values.isna().tolist(), strict=True)
+    return ["" if missing else as_cell(value) for value, missing in pairs], codes

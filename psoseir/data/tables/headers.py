@@ -1,5 +1,6 @@
 """What the usual headers mean, in English, Italian and Spanish."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -90,7 +91,7 @@ class Meaning:
     unsettled: bool = False  # the header doesn't say whether these are totals or new counts
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def meaning(header: str) -> Meaning | None:
     folded = fold(header)
     if "%" in header:
@@ -134,6 +135,12 @@ def _count(parts: set[str]) -> Meaning | None:
 def is_infected(header: str) -> bool:
     """Whether a header is one that some use for the active count and others for the confirmed total."""
     return bool(_INFECTED.intersection(words(header)))
+
+
+def is_identifier(header: str) -> bool:
+    """Whether a header is one for the number of a case or a row."""
+    owner = "(case|patient|person|record|row|sample|unique|anon)?"
+    return bool(re.fullmatch(owner + "(u?id|identifier)|case(no|number)?", fold(header)))
 
 
 def role(header: str) -> str | None:

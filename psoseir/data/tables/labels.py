@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 
 from psoseir.data.spelling import fold, words
-from psoseir.data.tables.headers import role
+from psoseir.data.tables.headers import is_identifier, role
 from psoseir.data.tables.numerals import is_missing
 
 # Beginnings of words in a header. The first kind that has one is the header's.
@@ -18,9 +18,6 @@ _KINDS = {
     "place": "town municip gemeen gemeinde commune district landkreis kreis bundesland department county "
     "city village ward geograph province region state country location place area admin zone",
 }
-_IDENTIFIERS = re.compile(
-    r"(case|patient|person|record|row|sample|unique|u|anon)?(id|uid|identifier)|case(no|number)?"
-)
 _VALUES = frozenset(
     [
         "value",
@@ -49,10 +46,10 @@ _UNKNOWN = re.compile(
 )
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)
 def kind(header: str) -> str | None:
     """One of `_KINDS`, "identifier" for a case's own number, or "value" for a header that says no more."""
-    if _IDENTIFIERS.fullmatch(fold(header)):
+    if is_identifier(header):
         return "identifier"
     if role(header) in ("region", "country", "code"):
         return "place"

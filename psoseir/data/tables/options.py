@@ -14,6 +14,18 @@ _CHOICES = {
     "dated": ("start", "end"),
     "absent": ("zero", "missing"),
 }
+_OF_ROWS = (
+    "where",
+    "sum",
+    "series_from",
+    "line_list",
+    "absent",
+    "missing",
+    "weeks",
+    "dated",
+    "year",
+    "as_of",
+)
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,14 @@ class Reading:
                     f'--encoding is "{self.encoding}", which is not a known encoding. '
                     "Common ones are utf-8, utf-16 and cp1252."
                 ) from None
+
+    def refuse_for(self, source: str, reason: str, *keys: str) -> None:
+        """Raises if one of these options, by default any that selects or reshapes rows, is given."""
+        for key in keys or _OF_ROWS:
+            if getattr(self, key):
+                raise InputError(
+                    f"{source} {reason}, so --{key.replace('_', '-')} doesn't apply. Leave it out."
+                )
 
 
 AUTOMATIC = Reading()

@@ -17,7 +17,11 @@ def merged(
 ) -> tuple[Indices, dict[str, Values], dict[str, Mask], Mask, list[Notice]]:
     """A row for each day and part in turn; its values; which series it holds; whether it stood alone."""
     keys = reports.keys(rows, parts)
-    order = np.argsort(keys, kind="stable")
+    if keys.max() + 1 == len(rows):  # each row is alone, so its key is its place
+        order = np.empty_like(keys)
+        order[keys] = np.arange(len(rows))
+    else:
+        order = np.argsort(keys, kind="stable")
     rows, keys = rows[order], keys[order]
     starts = np.flatnonzero(np.diff(keys, prepend=-1))
     series = {name: values[rows] for name, values in reports.columns.values.items()}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
+from psoseir.data.tables.blocks import Block
 from psoseir.data.tables.layout import Cell, Row
 
 
@@ -16,6 +17,8 @@ class Rows:
     body: Iterator[tuple[int, Row]]
     separator: str | None = None
     warnings: tuple[str, ...] = ()
+    # The same rows, with long regular stretches as blocks. Read this or `body`, not both.
+    bulk: Iterator[tuple[int, Row] | Block] | None = None
 
 
 def as_cell(value: object) -> Cell:

@@ -79,7 +79,8 @@ def _remedy(reports: Reports, rows: Indices, columns: list[Column]) -> dict[str,
     remedy: dict[str, list[str]] = {"column": [], "where": [], "sum": []}
     settled = [column for _, column in reports.table.splits]
     region = reports.place
-    for column in sorted(columns, key=lambda each: kind(each.header) != "measure"):
+    totalled = [each for each in columns if any(map(is_total, each.labels_in(rows).values()))]
+    for column in sorted(columns, key=lambda each: (each not in totalled, kind(each.header) != "measure")):
         sort, labels = kind(column.header), column.labels_in(rows)
         if not varies(column.labels[rows], reports.keys(rows, settled)):
             continue

@@ -31,8 +31,8 @@ def tally(reports: Reports, rows: Indices, parts: list[Column], days: DayArray |
     absent = np.zeros(len(days), dtype=bool)
     named = np.ones(len(rows), dtype=bool)  # a part such as "age unknown" is rightly absent on most days
     for column in parts:
-        unknown = [label for label, text in column.labels_in(rows).items() if is_unknown(text)]
-        named &= ~np.isin(column.labels[rows], unknown)
+        if unknown := [label for label, text in column.labels_in(rows).items() if is_unknown(text)]:
+            named &= ~np.isin(column.labels[rows], unknown)
     for name, values in series.items():
         own = present[name]
         reported[name] = (np.bincount(place[own], minlength=len(days)) > 0) | (count == 0)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -42,14 +43,22 @@ class Column:
         return np.array(places, dtype=np.int32)[self.codes]
 
     def labels_in(self, rows: Indices) -> dict[int, str]:
-        return {label: text_of(self.cells[label]) for label in np.unique(self.labels[rows]).tolist()}
+        found = np.flatnonzero(np.bincount(self.labels[rows]))
+        return {label: text_of(self.cells[label]) for label in found.tolist()}
 
     def take(self, rows: Mask | Indices) -> "Column":
         codes = self.codes[rows]
         used = np.zeros(len(self.cells), dtype=bool)
         used[codes] = True
-        cells = self.cells if used.all() else list(map(self.cells.__getitem__, np.flatnonzero(used).tolist()))
+        cells = self.cells if used.all() else _chosen(self.cells, used)
         return Column(self.header, cells, (np.cumsum(used, dtype=np.int32) - np.int32(1))[codes])
+
+
+def _chosen(cells: Sequence[Cell], used: Mask) -> list[Cell]:
+    places = np.flatnonzero(used)
+    if 10 * len(places) > len(cells):
+        return list(compress(cells, used.tobytes()))
+    return [cells[place] for place in places.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +132,7 @@ def combined(keys: Iterable[NDArray[np.integer]], length: int) -> NDArray[np.int
 
 
 def varies(values: NDArray, within: NDArray[np.int64]) -> bool:
-    """Whether two rows with one number from `combined` differ in their values."""
-    some = np.empty(len(values), dtype=values.dtype)
+    """Whether two rows with the same number, from 0 up, differ in their values."""
+    some = np.empty(within.max(initial=0) + 1, dtype=values.dtype)
     some[within] = values
     return bool((some[within] != values).any())

@@ -15,11 +15,13 @@ from psoseir.data.tables.table import Column, Indices, varies
 
 def total_label(reports: Reports, rows: Indices, column: Column) -> int | None:
     """The label of all the others together: by its name, or because its counts are exactly their sum."""
-    labels = column.labels_in(rows)
+    return _total(reports, column.labels_in(rows), *_against_the_rest(reports, rows, column))
+
+
+def _total(reports: Reports, labels: dict[int, str], largest: int, ratios: np.ndarray) -> int | None:
     for label, text in labels.items():
         if is_total(text):
             return label
-    largest, ratios = _against_the_rest(reports, rows, column)
     # The rest may make it up twice or more, as states and their regions do a nation.
     exact = len(ratios) >= 3 and np.mean((ratios >= 1) & (ratios == np.round(np.median(ratios)))) >= 0.8
     return largest if exact and label_key(labels[largest]) not in named(reports.reading) else None
@@ -34,10 +36,15 @@ def _against_the_rest(reports: Reports, rows: Indices, column: Column) -> tuple[
     largest = int(np.argmax(sizes))
     if np.count_nonzero(sizes) < 3 or np.sort(sizes)[-2] > 0.99 * sizes[largest]:
         return largest, np.empty(0)
-    days = reports.keys(rows, [])
+    days = _offsets(reports, rows)
     own, rest = (np.bincount(days, values * each) for each in (labels == largest, labels != largest))
     told = (own >= 10) & (rest > 0)  # small counts match by chance
     return largest, rest[told] / own[told]
+
+
+def _offsets(reports: Reports, rows: Indices) -> np.ndarray:
+    days = reports.days[rows]
+    return days - days.min()
 
 
 def overlap(reports: Reports, rows: Indices, column: Column) -> tuple[str, str] | None:
@@ -56,7 +63,7 @@ def overlap(reports: Reports, rows: Indices, column: Column) -> tuple[str, str] 
 def check_parts(reports: Reports, rows: Indices, column: Column) -> list[Notice]:
     """Raises unless a column's labels can be added up, and warns if that is doubtful."""
     name, header = reports.table.name, column.header
-    if reports.reading.line_list or not varies(column.labels[rows], reports.keys(rows, [])):
+    if reports.reading.line_list or not varies(column.labels[rows], _offsets(reports, rows)):
         return []
     labels = column.labels_in(rows)
 
@@ -64,7 +71,8 @@ def check_parts(reports: Reports, rows: Indices, column: Column) -> list[Notice]
         keep, drop = (option("where", f"{header}{sign}{labels[label]}") for sign in ("=", "!="))
         return f"Keep it alone with {keep}, or leave it out with {drop}."
 
-    if (total := total_label(reports, rows, column)) is not None:
+    largest, ratios = _against_the_rest(reports, rows, column)
+    if (total := _total(reports, labels, largest, ratios)) is not None:
         proof = "" if is_total(labels[total]) else " If it is a part after all, name every part with --where."
         raise Unsettled(
             f"{name}: {quoted(labels[total])} under {header} is the total of the other rows, and adding it "
@@ -80,7 +88,6 @@ def check_parts(reports: Reports, rows: Indices, column: Column) -> list[Notice]
         )
     if kind(header) == "measure":
         return [Notice(f"--sum adds the rows of every {header}. Check that they count different people.")]
-    largest, ratios = _against_the_rest(reports, rows, column)
     if len(ratios) >= 5 and np.mean((ratios > 0.9) & (ratios < 1.01)) >= 0.8:
         text = (
             f"{quoted(labels[largest])} under {header} is added to the others, but is close to their total."

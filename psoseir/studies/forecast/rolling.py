@@ -53,6 +53,8 @@ class Schedule:
 def centres_at(snapshot: Snapshot) -> dict[str, Values]:
     centres = (model_centres if snapshot.case.model else ensemble_centres)(snapshot, snapshot.method.weeks)
     if not centres:
+        for notice in (each for each in snapshot.observations.notices if each.topic == "absent"):
+            raise InputError(f"{snapshot.place} has no whole week to forecast from. {notice.text}")
         raise InputError(
             f"{snapshot.place} has too few recent counts up to {snapshot.label(snapshot.origin)} "
             "to forecast from. A level needs two counts that are a week or more apart, "
@@ -65,6 +67,11 @@ class Rolling(Study[Schedule]):
     unit, extensible = "dates", False
 
     def snapshot(self, case: Case, origin: int) -> Snapshot:
+        if case.record.monthly:
+            raise InputError(
+                f"{case.record.source} has a count for each month, and {self.verb} works in weeks. "
+                "To look ahead by months, use psoseir fit with --horizon."
+            )
         settings = self.settings
         search = Search("hpso", settings.particles, settings.iterations, settings.seed)
         method = Method(settings.horizon // 7, settings.loss, search, settings.trials, tuple(settings.column))
