@@ -31,6 +31,7 @@ class Problem(objects.Problem):
         start: str | date | int | None = None,
         end: str | date | int | None = None,
         mobility: str | PathLike[str] | None = None,
+        mobility_trend: str | None = None,
         column: Mapping[str, str] | str | Sequence[str] | None = None,
         date_order: str | None = None,
         decimal: str | None = None,
@@ -54,7 +55,7 @@ class Problem(objects.Problem):
         | None = "seiqrdp",
         interval: int | str | None = None,
         knots: str | Sequence[str | date | int] | None = None,
-        loss: str | None = "nrmse",
+        loss: str | None = None,
         parameters: Mapping[str, Any] | None = None,
         rates: Mapping[str, Any] | None = None,
         laws: Mapping[str, Any] | str | Sequence[str] | None = None,
@@ -64,11 +65,14 @@ class Problem(objects.Problem):
         observe: Mapping[str, Any] | None = None,
         derived: Mapping[str, Any] | None = None,
         fitting: Mapping[str, Any] | None = None,
+        strata: Mapping[str, Any] | str | Sequence[str] | None = None,
+        matrices: Mapping[str, Any] | str | Sequence[str] | None = None,
         horizon: int | None = 30,
         quiet: bool | None = False,
         fix: Mapping[str, float] | str | Sequence[str] | None = None,
         bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
         law: Mapping[str, Any] | str | Sequence[str] | None = None,
+        matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
         phase_one: int | None = None,
     ) -> None:
         """`source` and the keywords for the data and the model are those of `fit`.
@@ -79,6 +83,7 @@ class Problem(objects.Problem):
             start: day 0, in place of the model's own rule
             end: the last day of counts to use
             mobility: a file of mobility, or google
+            mobility_trend: measured (the default), or quadratic as in the papers
             column: say which column is which
             date_order: dmy, mdy or ymd, if the dates leave it open
             decimal: point or comma, if the numbers leave it open
@@ -97,7 +102,7 @@ class Problem(objects.Problem):
             model: a built-in model or a file
             interval: between the knots of piecewise laws; or auto, or adaptive
             knots: dates, or days from the first
-            loss: nrmse, series-nrmse, log, poisson or negative-binomial
+            loss: nrmse, series-nrmse, log, poisson, negative-binomial, or the declared likelihood
             parameters: entries to add to the model's [parameters], or to change there
             rates: entries to add to the model's [rates], or to change there
             laws: entries to add to the model's [laws], or to change there
@@ -107,11 +112,14 @@ class Problem(objects.Problem):
             observe: entries to add to the model's [observe], or to change there
             derived: entries to add to the model's [derived], or to change there
             fitting: entries to add to the model's [fitting], or to change there
+            strata: the groups' names and sizes
+            matrices: entries to add to the model's [matrices], or to change there
             horizon: to look ahead
             quiet: show no progress
             fix: fix a parameter
             bounds: fit a parameter within these
             law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+            matrix: contacts between the groups
             phase_one: fit these first, with constant rates; 0 for no such phase
         """
 
@@ -123,6 +131,7 @@ def backtest(
     start: str | date | int | None = None,
     end: str | date | int | None = None,
     mobility: str | PathLike[str] | None = None,
+    mobility_trend: str | None = None,
     column: Mapping[str, str] | str | Sequence[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -156,6 +165,8 @@ def backtest(
     observe: Mapping[str, Any] | None = None,
     derived: Mapping[str, Any] | None = None,
     fitting: Mapping[str, Any] | None = None,
+    strata: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrices: Mapping[str, Any] | str | Sequence[str] | None = None,
     particles: int | None = None,
     iterations: int | None = None,
     seed: int | None = 0,
@@ -171,6 +182,7 @@ def backtest(
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
 ) -> Result:
     """Forecast from each date between `first` and `last`, `every` so many days, and score the forecasts.
@@ -181,6 +193,7 @@ def backtest(
         start: day 0, in place of the model's own rule
         end: the last day of counts to use
         mobility: a file of mobility, or google
+        mobility_trend: measured (the default), or quadratic as in the papers
         column: say which column is which
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
@@ -199,7 +212,7 @@ def backtest(
         model: a built-in model or a file
         interval: between the knots of piecewise laws; or auto, or adaptive
         knots: dates, or days from the first
-        loss: nrmse, series-nrmse, log, poisson or negative-binomial
+        loss: nrmse, series-nrmse, log, poisson, negative-binomial, or the declared likelihood
         parameters: entries to add to the model's [parameters], or to change there
         rates: entries to add to the model's [rates], or to change there
         laws: entries to add to the model's [laws], or to change there
@@ -209,6 +222,8 @@ def backtest(
         observe: entries to add to the model's [observe], or to change there
         derived: entries to add to the model's [derived], or to change there
         fitting: entries to add to the model's [fitting], or to change there
+        strata: the groups' names and sizes
+        matrices: entries to add to the model's [matrices], or to change there
         particles: in each swarm
         iterations: of each swarm
         seed: of the random numbers
@@ -224,6 +239,7 @@ def backtest(
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
     """
 
@@ -235,6 +251,7 @@ def compare(
     start: str | date | int | None = None,
     end: str | date | int | None = None,
     mobility: str | PathLike[str] | None = None,
+    mobility_trend: str | None = None,
     column: Mapping[str, str] | str | Sequence[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -258,7 +275,7 @@ def compare(
     | None = "seiqrdp",
     interval: int | str | None = None,
     knots: str | Sequence[str | date | int] | None = None,
-    loss: str | None = "nrmse",
+    loss: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     rates: Mapping[str, Any] | None = None,
     laws: Mapping[str, Any] | str | Sequence[str] | None = None,
@@ -268,6 +285,8 @@ def compare(
     observe: Mapping[str, Any] | None = None,
     derived: Mapping[str, Any] | None = None,
     fitting: Mapping[str, Any] | None = None,
+    strata: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrices: Mapping[str, Any] | str | Sequence[str] | None = None,
     particles: int | None = 200,
     iterations: int | None = 150,
     seed: int | None = 0,
@@ -280,6 +299,7 @@ def compare(
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
 ) -> Result:
     """Run every optimiser on one problem and one budget of evaluations, `trials` times each.
@@ -290,6 +310,7 @@ def compare(
         start: day 0, in place of the model's own rule
         end: the last day of counts to use
         mobility: a file of mobility, or google
+        mobility_trend: measured (the default), or quadratic as in the papers
         column: say which column is which
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
@@ -308,7 +329,7 @@ def compare(
         model: a built-in model or a file
         interval: between the knots of piecewise laws; or auto, or adaptive
         knots: dates, or days from the first
-        loss: nrmse, series-nrmse, log, poisson or negative-binomial
+        loss: nrmse, series-nrmse, log, poisson, negative-binomial, or the declared likelihood
         parameters: entries to add to the model's [parameters], or to change there
         rates: entries to add to the model's [rates], or to change there
         laws: entries to add to the model's [laws], or to change there
@@ -318,6 +339,8 @@ def compare(
         observe: entries to add to the model's [observe], or to change there
         derived: entries to add to the model's [derived], or to change there
         fitting: entries to add to the model's [fitting], or to change there
+        strata: the groups' names and sizes
+        matrices: entries to add to the model's [matrices], or to change there
         particles: in each swarm
         iterations: of each swarm
         seed: of the random numbers
@@ -330,6 +353,7 @@ def compare(
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
     """
 
@@ -341,6 +365,7 @@ def fit(
     start: str | date | int | None = None,
     end: str | date | int | None = None,
     mobility: str | PathLike[str] | None = None,
+    mobility_trend: str | None = None,
     column: Mapping[str, str] | str | Sequence[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -364,7 +389,7 @@ def fit(
     | None = "seiqrdp",
     interval: int | str | None = None,
     knots: str | Sequence[str | date | int] | None = None,
-    loss: str | None = "nrmse",
+    loss: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     rates: Mapping[str, Any] | None = None,
     laws: Mapping[str, Any] | str | Sequence[str] | None = None,
@@ -374,6 +399,8 @@ def fit(
     observe: Mapping[str, Any] | None = None,
     derived: Mapping[str, Any] | None = None,
     fitting: Mapping[str, Any] | None = None,
+    strata: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrices: Mapping[str, Any] | str | Sequence[str] | None = None,
     particles: int | None = 200,
     iterations: int | None = 150,
     seed: int | None = 0,
@@ -389,6 +416,7 @@ def fit(
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
     no_refine: bool | None = None,
 ) -> Result:
@@ -403,6 +431,7 @@ def fit(
         start: day 0, in place of the model's own rule
         end: the last day of counts to use
         mobility: a file of mobility, or google
+        mobility_trend: measured (the default), or quadratic as in the papers
         column: say which column is which
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
@@ -421,7 +450,7 @@ def fit(
         model: a built-in model or a file
         interval: between the knots of piecewise laws; or auto, or adaptive
         knots: dates, or days from the first
-        loss: nrmse, series-nrmse, log, poisson or negative-binomial
+        loss: nrmse, series-nrmse, log, poisson, negative-binomial, or the declared likelihood
         parameters: entries to add to the model's [parameters], or to change there
         rates: entries to add to the model's [rates], or to change there
         laws: entries to add to the model's [laws], or to change there
@@ -431,6 +460,8 @@ def fit(
         observe: entries to add to the model's [observe], or to change there
         derived: entries to add to the model's [derived], or to change there
         fitting: entries to add to the model's [fitting], or to change there
+        strata: the groups' names and sizes
+        matrices: entries to add to the model's [matrices], or to change there
         particles: in each swarm
         iterations: of each swarm
         seed: of the random numbers
@@ -446,6 +477,7 @@ def fit(
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
         no_refine: the swarm alone, with the band of its probable trials
     """
@@ -458,6 +490,7 @@ def forecast(
     start: str | date | int | None = None,
     end: str | date | int | None = None,
     mobility: str | PathLike[str] | None = None,
+    mobility_trend: str | None = None,
     column: Mapping[str, str] | str | Sequence[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -491,6 +524,8 @@ def forecast(
     observe: Mapping[str, Any] | None = None,
     derived: Mapping[str, Any] | None = None,
     fitting: Mapping[str, Any] | None = None,
+    strata: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrices: Mapping[str, Any] | str | Sequence[str] | None = None,
     particles: int | None = None,
     iterations: int | None = None,
     seed: int | None = 0,
@@ -503,6 +538,7 @@ def forecast(
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
 ) -> Result:
     """Quantiles for the coming weeks, sized by the method's own errors at earlier dates.
@@ -513,6 +549,7 @@ def forecast(
         start: day 0, in place of the model's own rule
         end: the last day of counts to use
         mobility: a file of mobility, or google
+        mobility_trend: measured (the default), or quadratic as in the papers
         column: say which column is which
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
@@ -531,7 +568,7 @@ def forecast(
         model: a built-in model or a file
         interval: between the knots of piecewise laws; or auto, or adaptive
         knots: dates, or days from the first
-        loss: nrmse, series-nrmse, log, poisson or negative-binomial
+        loss: nrmse, series-nrmse, log, poisson, negative-binomial, or the declared likelihood
         parameters: entries to add to the model's [parameters], or to change there
         rates: entries to add to the model's [rates], or to change there
         laws: entries to add to the model's [laws], or to change there
@@ -541,6 +578,8 @@ def forecast(
         observe: entries to add to the model's [observe], or to change there
         derived: entries to add to the model's [derived], or to change there
         fitting: entries to add to the model's [fitting], or to change there
+        strata: the groups' names and sizes
+        matrices: entries to add to the model's [matrices], or to change there
         particles: in each swarm
         iterations: of each swarm
         seed: of the random numbers
@@ -553,6 +592,7 @@ def forecast(
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
     """
 
@@ -625,13 +665,18 @@ def simulate(
     observe: Mapping[str, Any] | None = None,
     derived: Mapping[str, Any] | None = None,
     fitting: Mapping[str, Any] | None = None,
+    strata: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrices: Mapping[str, Any] | str | Sequence[str] | None = None,
     scenarios: Mapping[str, Any] | str | Sequence[str] | None = None,
+    noise: bool | None = None,
+    seed: int | None = 0,
     horizon: int | None = 180,
     out: str | PathLike[str] | None = None,
     quiet: bool | None = False,
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
     scenario: Mapping[str, Any] | str | Sequence[str] | None = None,
 ) -> Result:
@@ -654,13 +699,18 @@ def simulate(
         observe: entries to add to the model's [observe], or to change there
         derived: entries to add to the model's [derived], or to change there
         fitting: entries to add to the model's [fitting], or to change there
+        strata: the groups' names and sizes
+        matrices: entries to add to the model's [matrices], or to change there
         scenarios: the changes of each scenario, by its name
+        noise: also draw reports, with the declared noise
+        seed: of the random numbers
         horizon: to look ahead
         out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
         scenario: a change, as in lockdown:2020-04-20:beta*0.5
     """

@@ -12,17 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 from pandas import DataFrame, Index, Series
 
 from psoseir.errors import InputError, listing, suggestion
-from psoseir.inference.curves import curves_of
+from psoseir.inference.curves import stem
+from psoseir.inference.trials import Search, best_of
 from psoseir.model import ModelFile
-from psoseir.model.reading import load_model, open_model
+from psoseir.model.reading import open_model
+from psoseir.problem.building import horizon_warnings
 from psoseir.result import Result
-from psoseir.settings.declaration import options_of
+from psoseir.settings.declaration import Settings, options_of
 from psoseir.settings.gathering import gather, is_toml
 from psoseir.settings.keywords import takes_settings
 from psoseir.settings.values import model_file
 from psoseir.studies.fit import Fit
 from psoseir.workflow.campaign import run_study
 from psoseir.workflow.members import open_campaign
+from psoseir.workflow.models import open_models
 from psoseir.workflow.progress import ProgressBar
 from psoseir.workflow.verbs import study_of
 
@@ -40,8 +43,11 @@ class Model(ModelFile):
             file = model_file(model)
         else:
             file = open_model(fspath(model) if isinstance(model, PathLike) else model)
-        super().__init__(file.name, file.text, file.built_in)
-        self._definition = load_model(file)
+        super().__init__(file.name, file.text, file.built_in, file.folder)
+        # A built-in model with groups is whole only once a run gives it their files.
+        tables: dict[str, Any] = {"strata": {"age": {"all": 1}}, "matrices": {"contacts": [[1]]}}
+        settings = Settings(model=(file,), **(tables if file.built_in and "[strata]" in file.text else {}))
+        [self._definition] = open_models(settings).models.values()
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -78,8 +84,12 @@ class Problem:
             raise InputError("A Problem has one region and one model. Make one for each.")
         if isinstance(case := self._campaign.members[0].case, InputError):
             raise case
-        self._problem = Fit(gathered).plan(case).problem
-        for warning in self._problem.warnings:
+        problem = Fit(gathered).plan(case).problem
+        pilot = best_of(problem, Search(), 4)  # the step is to suit the points that matter
+        self._problem = (
+            problem.accurate_at(pilot.point, gathered.horizon)[0] if pilot.cost < np.inf else problem
+        )
+        for warning in (*problem.warnings, *horizon_warnings(problem, gathered.horizon)):
             warnings.warn(warning, stacklevel=2)
 
     @property
@@ -117,9 +127,12 @@ class Problem:
         if values.ndim != 1:
             raise InputError(f"simulate takes one point, and was given {len(values)}.")
         last = problem.window.last + self._campaign.settings.horizon
-        curves = curves_of(problem, problem.objective.filled(values[None]), last)
+        curves = problem.integrator.curves(problem.objective.filled(values[None]), last)
         days = Index(problem.window.dates(np.arange(last + 1)), name="date")
-        return DataFrame({name: curve[0] for name, curve in curves.items()}, days)
+        return DataFrame(
+            {name: curve[0] for name, curve in curves.items() if stem(name) not in problem.system.on_day_0},
+            days,
+        )
 
     def __repr__(self) -> str:
         problem = self._problem

@@ -1,6 +1,6 @@
 """The summaries of studies that solve a problem: a fit, and a comparison of optimisers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from psoseir.findings.records import Day, Integration, ModelEntry, Roles, Summary
@@ -66,6 +66,14 @@ class Verdict:
     low: float
     high: float
     on_bound: str | None
+    doubt: str | None = None  # why a narrow range does not make it determined
+
+
+@dataclass(frozen=True)
+class Derived:
+    value: float
+    low: float | None  # None without a near-best region
+    high: float | None
 
 
 @dataclass(frozen=True)
@@ -114,6 +122,7 @@ class ProblemSummary(Summary):
     loss: LossEntry
     parameters: dict[str, float]
     roles: Roles
+    strata: dict[str, dict[str, float]] | None = None  # the groups' sizes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +141,8 @@ class FitSummary(ProblemSummary):
     peaks: dict[str, Peak]
     integration: Integration
     phase_one: PhaseOne | None
+    derived: dict[str, Derived] = field(default_factory=dict)
+    held: dict[str, float] | None = None  # each series' share of reports inside the 95% band of its noise
 
 
 @dataclass(frozen=True, kw_only=True)

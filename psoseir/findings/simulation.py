@@ -26,7 +26,9 @@ class SimulationSummary(Summary):
     parameters: dict[str, float]
     guessed: list[str]
     initial: dict[str, float]
-    probable: int
+    probable: int  # the points of the band
+    band: str | None = None  # what they are; without this, probable trials
+    strata: list[str] | None = None  # the groups
     roles: SimulationRoles
     # Each one's row of scenarios.csv, with its `changes` and its `integration`.
     scenarios: dict[str, dict[str, Any]]

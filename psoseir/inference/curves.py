@@ -1,21 +1,19 @@
 """A fit's curves through the horizon, with their band and their peaks."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from psoseir.data.tables.headers import TOTALS
 from psoseir.findings.fit import Peak
+from psoseir.findings.periods import per_usual_period
 from psoseir.findings.records import Roles
-from psoseir.kernel.accuracy import MOST_STEPS
+from psoseir.model.groups import split_member
 from psoseir.model.system import System
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
-
-_BLOCK = 128  # points whose curves are held at once
-_FINER = 32  # times the steps, for a point that the usual step cannot follow
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,54 +23,37 @@ class Curves:
     high: Mapping[str, Array]
     peaks: dict[str, Peak]
     cut_short: int = 0  # points whose curves end early
+    predictive: tuple[Mapping[str, Array], ...] = ()  # under a likelihood, the limits of 95% of reports
 
 
-def roles(system: System) -> Roles:
-    observed = list(dict(system.observed))
+def roles(system: System, targets: Iterable[str]) -> Roles:
+    observed, counted = list(targets), dict(system.counters)
+    skipped = [*dict(system.observed), *system.on_day_0]
     return Roles(
         observed=observed,
-        compartments=[name for name in system.compartments if name not in observed],
-        rates=[name for name, _ in system.rates if name not in observed],
-        derived=[name for name, _ in system.derived if name not in observed],
-        per_period=list(dict(system.counters)),
+        compartments=[name for name in system.compartments if name not in skipped],
+        rates=[name for name, _ in system.rates if name not in skipped],
+        derived=[name for name, _ in system.derived if name not in skipped],
+        per_period=[name for name in dict.fromkeys([*observed, *counted]) if stem(name) in counted],
     )
 
 
-def curves_at(problem: Problem, points: Array, last: int) -> dict[str, Array]:
-    return curves_of(problem, problem.objective.rows(points), last)
+def stem(name: str) -> str:
+    """A curve's name without its group's."""
+    return split_member(name)[0]
 
 
-def curves_of(problem: Problem, rows: Array, last: int) -> dict[str, Array]:
-    """The step suits the best fit. Another point's rates may outgrow it, above all after the data.
-
-    A compartment then turns negative, and that point is followed again in shorter steps. If it still
-    overshoots by the whole population, its curves are NaN from that day on.
-    """
-    integrator = problem.integrator
-    curves = integrator.curves(rows, last)
-
-    def below(share: float) -> np.ndarray:
-        floor = -share * problem.window.population
-        return ~np.all([curves[name] >= floor for name in problem.system.compartments], axis=0)
-
-    if (unstable := below(1e-9).any(axis=1)).any():
-        finer = replace(integrator, steps=min(_FINER * integrator.steps, MOST_STEPS))
-        for name, curve in finer.curves(rows[unstable], last).items():
-            curves[name][unstable] = curve
-        lost = np.logical_or.accumulate(below(1), axis=1)
-        for curve in curves.values():
-            curve[lost] = np.nan
-    return curves
+def is_total(problem: Problem, name: str) -> bool:
+    return stem(name) in TOTALS and stem(name) not in dict(problem.system.counters)
 
 
 def follow(problem: Problem, best: Array, points: Array, last: int) -> Curves:
     """The band spans `points` and the best."""
-    first = curves_at(problem, best, last)
+    first = problem.curves(best, last)
     low, high = ({name: curve[0].copy() for name, curve in first.items()} for _ in range(2))
     tops = {name: [_tops(curve)] for name, curve in _peaking(problem, first)}
     cut_short = 0
-    for start in range(0, len(points), _BLOCK):
-        block = curves_at(problem, points[start : start + _BLOCK], last)
+    for block in (problem.curves(each, last) for each in problem.blocks(points, last)):
         cut_short += int(np.isnan(block[problem.system.compartments[0]][:, -1]).sum())
         for name, curve in block.items():
             low[name] = np.fmin(low[name], np.fmin.reduce(curve))
@@ -96,14 +77,15 @@ def follow(problem: Problem, best: Array, points: Array, last: int) -> Curves:
 
 def _peaking(problem: Problem, curves: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
     """The observed series that can fall again. If all are totals, their increases."""
-    names = [name for name in problem.targets if name not in TOTALS]
-    period = problem.window.observations.period
+    series, period = list(dict(problem.system.observed)), problem.window.observations.period
+    names = [name for name in series if not is_total(problem, name)]
     for name in sorted(names, key=lambda name: name not in ("active", "new_confirmed")):
-        spans, usual = problem.targets[name].spans, np.ones(curves[name].shape[1])
-        if spans is not None:  # a count that covers several periods is no peak
-            usual[: len(spans)] = np.where(problem.targets[name].weights > 0, period / spans, 1)
+        usual = np.ones(curves[name].shape[1])
+        if name in dict(problem.system.counters):  # a count that covers several periods is no peak
+            ends = np.flatnonzero(~np.isnan(curves[name]).all(axis=0))
+            usual[ends] = per_usual_period(ends, period)
         yield name, curves[name] * usual
-    for name in () if names else sorted(problem.targets):
+    for name in () if names else sorted(series):
         increases = np.full_like(curves[name], np.nan)
         increases[:, period:] = curves[name][:, period:] - curves[name][:, :-period]
         yield f"new_{name}", increases
@@ -116,18 +98,21 @@ def _tops(curves: Array) -> tuple[np.ndarray, Array]:
 
 def curves_table(problem: Problem, curves: Curves, rival: Array | None, last: int) -> pd.DataFrame:
     """`rival` is the least-squares fit."""
-    sources = {
+    sources: dict[str, Mapping[str, Array]] = {
         "observed": _reported(problem, last),
         "best": curves.best,
         "low": curves.low,
         "high": curves.high,
     }
     if rival is not None:
-        sources["least_squares"] = {name: each[0] for name, each in curves_at(problem, rival, last).items()}
+        sources["least_squares"] = {name: each[0] for name, each in problem.curves(rival, last).items()}
+    if curves.predictive:
+        sources |= zip(("predictive_low", "predictive_high"), curves.predictive, strict=True)
     counts, blank = dict(problem.system.counters), np.full(last + 1, np.nan)
     days = {
-        name: np.flatnonzero(~np.isnan(best)) if name in counts else np.arange(last + 1)
+        name: np.flatnonzero(~np.isnan(best)) if stem(name) in counts else np.arange(last + 1)
         for name, best in curves.best.items()
+        if stem(name) not in problem.system.on_day_0
     }
     columns = {
         "date": problem.window.dates(np.concatenate(list(days.values()))),
@@ -148,7 +133,7 @@ def _reported(problem: Problem, last: int) -> dict[str, Array]:
 
 
 def trial_curves_table(problem: Problem, points: Array, trials: np.ndarray, last: int) -> pd.DataFrame:
-    curves, tables = curves_at(problem, points, last), []
+    curves, tables = problem.curves(points, last), []
     for name in problem.targets:
         rows, days = np.nonzero(~np.isnan(curves[name]))
         columns = {

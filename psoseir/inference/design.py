@@ -9,11 +9,12 @@ from psoseir.inference.intervals import adaptive, by_bic
 from psoseir.inference.trials import Search, best_of
 from psoseir.model.definition import Model, Parameter
 from psoseir.problem import sines
+from psoseir.problem.building import build_problem, check_fittable
 from psoseir.problem.case import Case
 from psoseir.problem.knots import regular, with_knots
-from psoseir.problem.loss import loss_named
-from psoseir.problem.problem import Problem, build_problem, check_fittable
-from psoseir.problem.window import open_window
+from psoseir.problem.loss import Loss
+from psoseir.problem.opening import open_window
+from psoseir.problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +25,11 @@ class Design:
     intervals: list[dict[str, Any]] = field(default_factory=list)  # the lengths that BIC chose among
 
 
-def design(case: Case, loss: str, pilot: Search) -> Design:
-    """`pilot` is the search for the fits that must come first."""
+def design(case: Case, loss: Loss, pilot: Search, *, planned: bool = False) -> Design:
+    """`pilot` is the search for the fits that must come first. `planned` is as for `open_window`."""
     model = case.model
     assert model
-    problem = build_problem(model, open_window(case, model), loss_named(loss))
+    problem = build_problem(model, open_window(case, model, planned=planned), loss)
     for rate, law in model.laws.items():
         if law.prefit:
             problem = sines.prefit(problem, rate)

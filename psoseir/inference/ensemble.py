@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from psoseir.errors import InputError
 from psoseir.inference.trials import Part
-from psoseir.kernel.accuracy import TOLERANCE, checked
+from psoseir.kernel.accuracy import TOLERANCE
 from psoseir.problem.problem import Problem
 from psoseir.search.descent import least_squares
 from psoseir.search.objective import Array, Found
@@ -23,6 +23,7 @@ class Ensemble:
     problem: Problem
     points: Array  # where each trial stopped
     refined: Array | None
+    found: Array | None = None  # a better point than any trial's, if one has turned up since
 
     @classmethod
     def of(cls, problem: Problem, trials: Sequence[Part]) -> "Ensemble":
@@ -32,11 +33,11 @@ class Ensemble:
 
     @cached_property
     def costs(self) -> Array:
-        return self.problem.objective.costs(self.points)
+        return self.problem.checked_costs(self.points)
 
     @cached_property
     def refined_costs(self) -> Array:
-        return self.costs if self.refined is None else self.problem.objective.costs(self.refined)
+        return self.costs if self.refined is None else self.problem.checked_costs(self.refined)
 
     @cached_property
     def probable(self) -> NDArray[np.bool_]:
@@ -44,7 +45,8 @@ class Ensemble:
 
     @cached_property
     def rival(self) -> Found:
-        return least_squares(self.problem.objective, self.problem.guess)
+        found = least_squares(self.problem.objective, self.problem.guess)
+        return replace(found, cost=float(self.problem.checked_costs(found.point)[0]))
 
     @cached_property
     def best(self) -> Found:
@@ -53,7 +55,7 @@ class Ensemble:
         best = Found(self.points[leader], float(self.costs[leader]), 0)
         if self.refined is not None:
             start = self.rival.point if self.rival.cost < self.refined_costs[leader] else self.refined[leader]
-            best = refine(self.problem.objective, start, 300, 1e-7)
+            best = refine(self.problem.objective, start if self.found is None else self.found, 300, 1e-7)
         if not np.isfinite([best.cost, self.costs.min()]).all():
             raise InputError(_nothing_finite(self.problem))
         return best
@@ -62,16 +64,14 @@ class Ensemble:
         """With a step at which the best fit agrees with an adaptive solver, and how far it then departs."""
         ensemble = self
         while True:
-            problem = ensemble.problem
-            row = problem.objective.rows(ensemble.best.point)[0]
-            integrator, error = checked(problem.integrator, row, problem.window.last + horizon)
-            if integrator.steps == problem.steps:
+            problem, best = ensemble.problem, ensemble.best
+            finer, error = problem.accurate_at(best.point, horizon)
+            if finer is problem:
                 break
-            finer = replace(problem, steps=integrator.steps)
             refined = ensemble.refined
             if refined is not None:
                 refined = np.array([refine(finer.objective, point).point for point in refined])
-            ensemble = Ensemble(finer, ensemble.points, refined)
+            ensemble = Ensemble(finer, ensemble.points, refined, ensemble.found)
         if error > TOLERANCE:
             raise InputError(
                 f"{problem.model.name} is too stiff at its best fit: "

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from psoseir.findings.fit import TradeOff, Verdict
+from psoseir.findings.fit import Derived, TradeOff, Verdict
 from psoseir.inference.region import Region
 from psoseir.model.definition import Parameter
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
+from psoseir.search.profiles import curvature
 
 _FACTOR = 2.0  # a positive parameter is determined if its range spans less than this
 _SHARE = 0.2  # one that may be negative, if its range is less than this share of its bounds
@@ -19,21 +20,75 @@ def on_bound(unit: float) -> str | None:
     return "lower" if unit <= _EDGE else "upper" if unit >= 1 - _EDGE else None
 
 
-def verdicts(problem: Problem, region: Region) -> dict[str, Verdict]:
+def verdicts(problem: Problem, region: Region, *, poor: bool) -> dict[str, Verdict]:
     """Empty without profiles, since a sample alone understates a range."""
     if not region.profiles:
         return {}
     ends = np.array([region.points.min(axis=0), region.points.max(axis=0)])
     lows, highs = problem.objective.box.values(ends).tolist()
-    return {
-        each.name: Verdict(
-            verdict=_verdict(each, lows[index], highs[index], ends[:, index]),
-            low=lows[index],
-            high=highs[index],
-            on_bound=on_bound(region.best.point[index]),
+    held, found = _held_by_bounds(problem, region), {}
+    for index, each in enumerate(problem.fitted):
+        verdict, doubt = _verdict(each, lows[index], highs[index], ends[:, index]), None
+        if verdict == "determined" and (poor or index in held):
+            verdict, doubt = (
+                "undetermined",
+                "the fit is poor" if poor else f"it rests on a bound of {held[index]}",
+            )
+        found[each.name] = Verdict(
+            verdict, lows[index], highs[index], on_bound(region.best.point[index]), doubt
         )
-        for index, each in enumerate(problem.fitted)
-    }
+    return found
+
+
+def _held_by_bounds(problem: Problem, region: Region) -> dict[int, str]:
+    """The parameters that trade off with one that sits on a bound, each with that one's name.
+
+    Either they would move if it could pass the bound, or they move with it as it comes away.
+    """
+    point, noise = region.best.point, problem.system.noise_parameters
+    pinned = [at for at, name in enumerate(problem.names) if on_bound(point[at]) and name not in noise]
+    if not pinned:
+        return {}
+    normal = curvature(problem.objective, point)
+    normal += np.diag(region.threshold - region.best.cost + 1e-12 * normal.diagonal())  # the box limits too
+    moves, held = _moves(region), dict[int, str]()
+    for one in pinned:
+        kept = [at for at in range(len(point)) if at == one or not on_bound(point[at])]
+        spread = np.linalg.inv(normal[np.ix_(kept, kept)])
+        own = kept.index(one)
+        correlations = np.abs(spread[own]) / np.sqrt(spread[own, own] * spread.diagonal())
+        for other, correlation in zip(kept, correlations, strict=True):
+            mutual = all(
+                abs(moves[a, b]) >= _FOLLOWED * moves[b, b] > 0 for a, b in ((one, other), (other, one))
+            )
+            if other != one and (correlation >= _TRADE_OFF or mutual):
+                held.setdefault(other, problem.names[one])
+    return held
+
+
+def _moves(region: Region) -> Array:
+    """How far each parameter moves, from one end of each profile to the other."""
+    inside = ([each.point for each in stops if each.cost <= region.threshold] for stops in region.profiles)
+    return np.array([points[-1] - points[0] if points else 0 * region.best.point for points in inside])
+
+
+def derived_values(problem: Problem, region: Region | None, best: Array) -> dict[str, Derived]:
+    """With their range in the near-best region, which is their own profile interval."""
+    points = best[None] if region is None else region.points
+    blocks = [problem.single_values(each) for each in problem.blocks(points, 0)]
+    found = {}
+    for name in blocks[0]:
+        values = np.concatenate([block[name] for block in blocks])
+        low, high = (
+            None
+            if region is None
+            else sign * np.inf
+            if (name, sign) in region.unlimited
+            else float(pick.reduce(values))
+            for sign, pick in ((-1, np.fmin), (1, np.fmax))
+        )
+        found[name] = Derived(float(values[0]), low, high)
+    return found
 
 
 def _verdict(parameter: Parameter, low: float, high: float, ends: Array) -> str:
@@ -56,8 +111,7 @@ def trade_offs(problem: Problem, region: Region) -> list[TradeOff]:
     """
     if len(region.profiles) < 2 or len(region.sample) < 30:
         return []
-    inside = ([each.point for each in stops if each.cost <= region.threshold] for stops in region.profiles)
-    moves = np.array([points[-1] - points[0] for points in inside])
+    moves = _moves(region)
     with np.errstate(all="ignore"):
         correlations = np.atleast_2d(np.nan_to_num(np.corrcoef(region.sample.T)))
         followed = np.sign(correlations) * moves / moves.diagonal() >= _FOLLOWED

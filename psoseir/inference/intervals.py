@@ -7,8 +7,9 @@ import numpy as np
 
 from psoseir.errors import InputError
 from psoseir.inference.trials import PILOT, Search, best_of, stage, stream
+from psoseir.problem.building import check_fittable
 from psoseir.problem.knots import regular
-from psoseir.problem.problem import Problem, check_fittable
+from psoseir.problem.problem import Problem
 
 _LENGTHS = (3, 5, 7, 14, 21, 28)  # days; Loli Piccolomini and Zama 2020
 # The thesis names the three lengths but not the errors that choose between them.

@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from psoseir.errors import InputError, suggestion
+from psoseir.kernel.integrator import Integrator
 from psoseir.problem.problem import Problem
-from psoseir.search.objective import Array, Found, Objective
+from psoseir.search.objective import Array, Found
 from psoseir.search.optimizers import OPTIMIZERS, Optimizer
 from psoseir.search.refining import refine, step_price
 from psoseir.search.swarm import fly
@@ -58,8 +59,9 @@ def stage(problem: Problem, point: Array, interval: int, evaluations: int, rng: 
     reopens the interval before, and refining the two before, unless the model fits each interval alone.
     """
     last = (*problem.knots, problem.window.last)[interval]
-    whole, shorten = _balanced(problem), problem.integrator.shortened
-    objective = replace(whole, fast=shorten(whole.fast, last), exact=shorten(whole.exact, last))
+    integrator = _balanced(problem)
+    fast, exact = (integrator.routine(exact=each, last=last) for each in (False, True))
+    objective = replace(problem.objective, fast=fast, exact=exact)
     scalar = np.array([each.interval is None for each in problem.fitted])
     age = interval - np.array([each.interval or 0 for each in problem.fitted])
     joint = problem.model.fitting.joint
@@ -86,16 +88,18 @@ def _by_interval(problem: Problem, search: Search, rng: np.random.Generator) -> 
         share = (search.particles * search.iterations - spent) // (intervals - interval)
         found = stage(problem, point, interval, share, rng)
         point, spent = found.point, spent + found.evaluations
+    if len(noise := np.flatnonzero(np.isin(problem.names, problem.system.noise_parameters))):
+        point[noise] = refine(problem.objective.part(point, noise), point[noise]).point  # on all the days
     return Found(point, float(problem.objective.costs(point)[0]), spent)
 
 
 @lru_cache(maxsize=4)
-def _balanced(problem: Problem) -> Objective:
+def _balanced(problem: Problem) -> Integrator:
     """Squares weighted by 1 / √count, so that a quiet stretch still steers the start of the next wave."""
     if problem.loss.form != "squares":
-        return problem.objective
+        return problem.integrator
     targets = {}
     for name, target in problem.targets.items():
         size = np.abs(np.nan_to_num(target.values))
         targets[name] = replace(target, weights=target.weights / np.sqrt(size + (1e-4 * size.max() or 1.0)))
-    return problem.objective_on(replace(problem.integrator, targets=targets))
+    return replace(problem.integrator, targets=targets)

@@ -5,9 +5,9 @@ from functools import reduce
 
 from psoseir.model.expression import ONE, ZERO, Node, apply, factors
 
-_TIME = {"clock", "covariate", "after"}
-_PARAMETERS = {"parameter", "piece", "carry"}
-_STATE = {"state", "counter", "column"}
+_TIME = {"clock", "covariate", "after", "moment"}
+_PARAMETERS = {"parameter", "group_parameter", "piece", "carry", "moment"}
+_STATE = {"state", "counter", "local", "eigenvector"}
 
 
 class Level(Enum):
@@ -16,6 +16,9 @@ class Level(Enum):
     TIME = "in a table, by numpy"
     MIXED = "for each particle and half step"
     STATE = "in each Runge-Kutta stage"
+
+
+_ORDER = [(grouped, each) for grouped in (False, True) for each in Level]
 
 
 def level(node: Node) -> Level:
@@ -28,7 +31,7 @@ def level(node: Node) -> Level:
 
 def regroup(node: Node) -> Node:
     """Reorder products by level: β S I / N becomes ((1 / N) β) S I."""
-    if not node.args or level(node) in (Level.CONSTANT, Level.TIME):
+    if not node.args or level(node) == Level.CONSTANT or (level(node) == Level.TIME and not node.grouped):
         return node
     if node.op == "power" and node.args[1].op == "number":
         base, exponent = regroup(node.args[0]), node.args[1].value
@@ -41,8 +44,10 @@ def regroup(node: Node) -> Node:
         return apply(node.op, *map(regroup, node.args))
     parts = [(regroup(factor), above) for factor, above in factors(node)]
     product = ONE
-    for wanted in Level:
-        group = sorted((each for each in parts if level(each[0]) == wanted), key=lambda each: not each[1])
+    # What all groups share comes first. A state is grouped even where there are no groups, and stays last.
+    for grouped, wanted in _ORDER:
+        own = (each for each in parts if (each[0].grouped, level(each[0])) == (grouped, wanted))
+        group = sorted(own, key=lambda each: not each[1])
         if wanted == Level.STATE:
             product = reduce(_times, group, product)
         else:

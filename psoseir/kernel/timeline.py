@@ -43,9 +43,15 @@ class Trend:
 @dataclass(frozen=True, eq=False)
 class Timeline:
     last: int  # the last fitted day, counted from 0
-    data: Mapping[Any, float]
+    data: Mapping[Any, Any]  # N and the first day's counts; with groups, an array of each
     knots: tuple[int, ...] = ()  # after day 0 and before `last`
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    matrices: Mapping[str, Any] = field(default_factory=dict)
+    weekday: int = 0  # of day 0, from Monday on
+
+    @property
+    def population(self) -> float:
+        return float(np.sum(self.data["N"]))
 
     def __post_init__(self) -> None:
         """A kernel trusts its knots, and would write outside its tables."""
@@ -60,6 +66,14 @@ class Timeline:
         """Of any leaf that depends on neither the parameters nor the state."""
         if leaf.op == "datum":
             return self.data[leaf.value]
+        if leaf.op == "group_datum":
+            return (
+                np.ones(len(self.data["N"]))
+                if leaf.value == "all ones"
+                else np.asarray(self.data[leaf.value])
+            )
+        if leaf.op == "matrix":
+            return np.asarray(self.matrices[leaf.value])
         if leaf.op == "after":
             return (day >= leaf.value) * 1.0
         if leaf.op == "covariate":

@@ -3,7 +3,10 @@
 from dataclasses import dataclass, field
 
 # The tables of a model file that a run may change.
-TABLES = ("parameters", "rates", "laws", "covariates", "initial", "resets", "observe", "derived", "fitting")
+TABLES = (
+    *("parameters", "rates", "laws", "covariates", "initial", "resets", "observe", "derived", "fitting"),
+    *("strata", "matrices"),
+)
 
 
 @dataclass(frozen=True)
@@ -13,3 +16,4 @@ class ModelFile:
     name: str
     text: str = field(repr=False)
     built_in: bool = False
+    folder: str = field(default="", repr=False)  # to which the paths in its text are relative

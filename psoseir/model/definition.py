@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from psoseir.model.expression import Node
+from psoseir.model.expression import Node, walk
+from psoseir.model.groups import Matrix, Strata
+from psoseir.model.priors import Prior
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,7 @@ class Parameter:
     upper: float
     guess: float
     interval: int | None = None  # for a piece of a piecewise law
+    prior: Prior | None = None
 
     @property
     def fitted(self) -> bool:
@@ -50,6 +53,9 @@ class Start:
     bounds: tuple[Formula, ...] = ()
     guess: Formula | None = None
     needs: str | None = None  # a series without which this way is not used
+    prior: Prior | None = None
+    by_group: bool = False  # whether each group's is fitted by itself
+    groups: Mapping[int, Parameter] = field(default_factory=dict)  # those that have an entry of their own
 
     @property
     def formulas(self) -> list[Formula]:
@@ -60,6 +66,16 @@ class Start:
 class Observable:
     value: Formula
     without: str | None = None  # used only on the days when this series is missing
+    noise: str | None = None  # one of noise.FORMS
+    argument: Formula | None = None  # of the noise
+    trials: str | None = None  # the column of a binomial's totals
+    delay: tuple[Formula, ...] = ()  # its mean and sd, in days
+    weekdays: tuple[Formula, ...] = ()  # the factors from Monday on
+
+    @property
+    def counted(self) -> bool:
+        """Whether it is a count over each reporting period, and not a level."""
+        return any(node.op == "new" for node in walk([self.value.node]))
 
 
 @dataclass(frozen=True)
@@ -101,7 +117,21 @@ class Model:
     observe: Mapping[str, Observable]
     derived: Mapping[str, Formula]
     fitting: Fitting
+    on_day_0: tuple[str, ...] = ()  # derived values that are taken on that day alone
+    strata: Strata | None = None
+    matrices: Mapping[str, Matrix] = field(default_factory=dict, repr=False)
+    mixtures: Mapping[str, Formula] = field(default_factory=dict)  # matrices that are made of others
+    grouped: tuple[str, ...] = ()  # parameters that stand in `parameters` once for each group, as name[group]
+    warnings: tuple[str, ...] = ()
     text: str | None = field(default=None, repr=False)  # of a user's own file
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.strata.labels if self.strata else ()
+
+    @property
+    def noisy(self) -> bool:
+        return any(each.noise for each in self.observe.values())
 
     @property
     def divided(self) -> bool:

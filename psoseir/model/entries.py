@@ -8,7 +8,9 @@ from datetime import date
 from typing import Any
 
 from psoseir.errors import InputError, suggestion
-from psoseir.model.definition import Fitting, Formula, Observable, Parameter, Start
+from psoseir.model.definition import Fitting, Formula, Parameter, Start
+from psoseir.model.groups import Strata
+from psoseir.model.priors import read_prior
 from psoseir.model.syntax import NAME, RESERVED, finite, parse
 
 # Result tables have a column for each parameter beside these.
@@ -40,15 +42,19 @@ def formula(text: object, place: str) -> Formula:
 
 def parameter(name: str, entry: object, place: str, default: Parameter | None = None) -> Parameter:
     """A number fixes it. A table fits it, taking what it leaves out from `default`."""
+    if isinstance(entry, dict) and set(entry) == {"value"}:
+        entry = entry["value"]
     if isinstance(entry, int | float):
         value = finite(entry, place)
         return Parameter(name, value, value, value)
-    if not isinstance(entry, dict) or not ("bounds" in entry or (default and "guess" in entry)):
+    if not isinstance(entry, dict) or not (
+        "bounds" in entry or (default and {"guess", "prior"} & set(entry))
+    ):
         raise InputError(
             f"{place}: found {entry!r}. Give a number to fix it, or {{ bounds = [0, 1] }} to fit it. "
             "An expression belongs under [rates]."
         )
-    check_keys(entry, ("bounds", "guess"), place)
+    check_keys(entry, ("bounds", "guess", "prior"), place)
     bounds = entry["bounds"] if "bounds" in entry or not default else [default.lower, default.upper]
     lower, upper = (finite(each, place) for each in _pair(bounds, place))
     if lower > upper:
@@ -61,7 +67,19 @@ def parameter(name: str, entry: object, place: str, default: Parameter | None = 
         guess = default.guess
     else:
         guess = middle(lower, upper)
-    return Parameter(name, lower, upper, guess)
+    prior = read_prior(entry["prior"], place) if "prior" in entry else default.prior if default else None
+    return Parameter(name, lower, upper, guess, prior=prior)
+
+
+def by_group(entry: object, strata: Strata | None, place: str) -> bool:
+    """Whether an entry says `by`, which must then name the model's strata."""
+    if not isinstance(entry, dict) or "by" not in entry:
+        return False
+    if not strata:
+        raise InputError(f'{place}: it is by "{entry["by"]}", but the model has no [strata].')
+    if entry["by"] != strata.name:
+        raise InputError(f'{place}: it is by "{entry["by"]}", but the model\'s strata are "{strata.name}".')
+    return True
 
 
 def middle(lower: float, upper: float) -> float:
@@ -76,30 +94,35 @@ def _pair(bounds: object, place: str) -> list[Any]:
     return list(bounds)
 
 
-def starts(entry: object, place: str) -> tuple[Start, ...]:
+def starts(entry: object, place: str, strata: Strata | None) -> tuple[Start, ...]:
+    if isinstance(entry, dict) and set(entry) == {"pair"}:  # two numbers in a run's own list
+        entry = entry["pair"] if strata and len(strata.labels) == 2 else {"bounds": entry["pair"]}
+    if strata and isinstance(entry, list) and all(isinstance(each, int | float) for each in entry):
+        entry = {"value": entry}
     ways = entry if isinstance(entry, list) and entry else [entry]
-    return tuple(_start(way, place) for way in ways)
+    return tuple(_start(way, place, strata) for way in ways)
 
 
-def _start(entry: object, place: str) -> Start:
+def _start(entry: object, place: str, strata: Strata | None) -> Start:
     if not isinstance(entry, dict):
         return Start(formula(entry, place))
-    check_keys(entry, ("value", "bounds", "guess", "needs"), place)
+    check_keys(entry, ("value", "bounds", "guess", "needs", "prior", "by"), place)
     if ("value" in entry) == ("bounds" in entry):
         raise InputError(f"{place}: give either a value or bounds.")
-    needs = text(entry["needs"], place) if "needs" in entry else None
-    if "value" in entry:
-        return Start(formula(entry["value"], place), needs=needs)
-    bounds = tuple(formula(each, place) for each in _pair(entry["bounds"], place))
-    return Start(None, bounds, formula(entry["guess"], place) if "guess" in entry else None, needs)
-
-
-def observable(entry: object, place: str) -> Observable:
-    if not isinstance(entry, dict):
-        return Observable(formula(entry, place))
-    check_keys(entry, ("value", "without"), place)
-    without = text(entry["without"], place) if "without" in entry else None
-    return Observable(formula(entry.get("value"), place), without)
+    needs, apart = text(entry["needs"], place) if "needs" in entry else None, by_group(entry, strata, place)
+    if "value" not in entry:
+        bounds = tuple(formula(each, place) for each in _pair(entry["bounds"], place))
+        guess = formula(entry["guess"], place) if "guess" in entry else None
+        prior = read_prior(entry["prior"], place) if "prior" in entry else None
+        return Start(None, bounds, guess, needs, prior, apart)
+    if "prior" in entry:
+        raise InputError(
+            f"{place}: a prior is for a value that is fitted. Give bounds in place of the value."
+        )
+    if strata and isinstance(entry["value"], list | dict):
+        values = (parameter("", each, place) for each in strata.spread(entry["value"], place))
+        return Start(formula(0, place), needs=needs, groups=dict(enumerate(values)))
+    return Start(formula(entry["value"], place), needs=needs)
 
 
 def text(entry: object, place: str) -> str:

@@ -1,7 +1,7 @@
 """Arithmetic as a tree of plain data. Code is generated from these trees, never from a user's text."""
 
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,7 +25,14 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "choose": lambda test, positive, otherwise: np.where(test > 0, positive, otherwise),
+    "greater": np.fmax,
+    # Groups are the last axis.
+    "sum": lambda values: np.sum(values, axis=-1, keepdims=True),
+    "contact": lambda matrix, values: values @ matrix.T,
 }
+
+# Leaves and operations that have a value for each group, in a model that has groups.
+_GROUPED = {"state", "counter", "group_datum", "group_parameter", "contact", "eigenvector"}
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,11 @@ class Node:
     counter    a count since its last report   covariate  a known function of time
     clock      t, or a measure of the time since the last knot
     after      1 from a given day on, and 0 before it
+    moment     a time that tells which side of a fitted switch a step is on
+    matrix     contacts between groups         group_datum, group_parameter   a value for each group
+
+    A group_datum with a space in its name is a plain number. Any other counts people.
+    The operation radius is the largest eigenvalue of its argument, which is linear in the leaf eigenvector.
     """
 
     op: str
@@ -49,6 +61,7 @@ class Node:
     size: int = field(init=False, compare=False, repr=False)
     depth: int = field(init=False, compare=False, repr=False)
     kinds: frozenset[str] = field(init=False, compare=False, repr=False)  # of the leaves below
+    grouped: bool = field(init=False, compare=False, repr=False)  # if the model has groups
     _hash: int = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -56,6 +69,8 @@ class Node:
         object.__setattr__(self, "size", 1 + sum(each.size for each in self.args))
         object.__setattr__(self, "depth", 1 + max((each.depth for each in self.args), default=0))
         object.__setattr__(self, "kinds", kinds)
+        inherited = self.op not in ("sum", "radius") and any(each.grouped for each in self.args)
+        object.__setattr__(self, "grouped", inherited or self.op in _GROUPED)
         object.__setattr__(self, "_hash", hash((self.op, self.args, self.value)))
 
     def __hash__(self) -> int:
@@ -89,12 +104,13 @@ def number(value: float) -> Node:
 
 
 ZERO, ONE, TIME = number(0), number(1), leaf("clock", "t")
+MOMENT, EIGENVECTOR = leaf("moment", None), leaf("eigenvector", None)
 
 
 def apply(op: str, *arguments: Node | float) -> Node:
     """An operation, with constants folded and neutral terms left out."""
     args = tuple(each if isinstance(each, Node) else number(each) for each in arguments)
-    if all(each.op == "number" for each in args):
+    if op in FUNCTIONS and all(each.op == "number" for each in args):
         with np.errstate(all="ignore"):
             return number(FUNCTIONS[op](*(np.float64(each.value) for each in args)))
     first, last = args[0], args[-1]
@@ -146,6 +162,23 @@ def substitute(node: Node, replacements: Mapping[Node, Node]) -> Node:
     if node in replacements:
         return replacements[node]
     return apply(node.op, *(substitute(each, replacements) for each in node.args)) if node.args else node
+
+
+def degree(node: Node, kinds: Collection[str]) -> float:
+    """The power to which the leaves of these kinds are raised: 1 for a number of people, 0 for a share."""
+    if not node.args:
+        return float(node.op in kinds and not (node.op == "group_datum" and " " in node.value))
+    inner = [degree(each, kinds) for each in node.args]
+    if node.op in ("multiply", "divide"):
+        return inner[0] + (inner[1] if node.op == "multiply" else -inner[1])
+    if node.op == "power":
+        return inner[0] * node.args[1].value if node.args[1].op == "number" else 0.0
+    if node.op == "sum":
+        return 0.0 if "state" in kinds else inner[0]
+    return max(inner) if node.op in _KEEPING_UNITS else 0.0
+
+
+_KEEPING_UNITS = ("add", "subtract", "negate", "abs", "min", "max", "choose", "contact")
 
 
 class Evaluator:

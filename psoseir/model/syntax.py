@@ -13,8 +13,9 @@ MAX_LENGTH = 1000  # characters
 MAX_DEPTH = 60
 
 NAME = r"[^\W\d]\w*"
-CALLS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max", "new")
-RESERVED = (*CALLS, "t", "N", "pi", "if", "else")
+_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "min", "max", "new")
+CALLS = (*_FUNCTIONS, "sum", "radius")  # these two may also be a model's own names
+RESERVED = (*_FUNCTIONS, "t", "N", "pi", "if", "else")
 
 _WORD = re.compile(rf"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|{NAME}")
 _OPERATORS = {ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide", ast.Pow: "power"}
@@ -53,7 +54,7 @@ class _Parser:
         for written, meant in _SPELLINGS.items():
             source = source.replace(written, meant)
         source = _WORD.sub(self._disguise, source)
-        if stray := re.search(r"[^\w .+\-*/(),<>=]", source):
+        if stray := re.search(r"[^\w .+\-*/(),<>=@]", source):
             raise self._fault(f'"{stray[0]}" is not allowed', _ALLOWED)
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -95,6 +96,8 @@ class _Parser:
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 sides = (self._convert(side, depth) for side in (tree.left, tree.right))
                 return apply(_OPERATORS[type(op)], *sides)
+            case ast.BinOp(op=ast.MatMult()):
+                return Node("contact", (self._convert(tree.left, depth), self._convert(tree.right, depth)))
             case ast.Call(func=ast.Name(id=key), keywords=[]) if key in self.names:
                 return self._call(self.names[key], tree.args, depth)
             case ast.IfExp(test=ast.Compare(left=ast.Name(id=key), ops=[op], comparators=[day])) if (
@@ -122,4 +125,6 @@ class _Parser:
                     return Node("new", (leaf("flow", (self.names.get(source), self.names.get(target))),))
             return Node("new", (self._convert(arguments[0], depth),))
         nodes = [self._convert(each, depth) for each in arguments]
+        if name not in _FUNCTIONS:
+            return Node(name, tuple(nodes))
         return apply(name, *nodes) if len(nodes) == 1 else reduce(lambda a, b: apply(name, a, b), nodes)

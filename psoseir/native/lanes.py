@@ -83,11 +83,22 @@ def _binary(function: Callable[[Vector, Vector], Vector]) -> Any:
     return intrinsic(lambda context, x, y: (_signature(x, y), _lanewise(function)))
 
 
-exp, expm1, log, sin, cos, tanh = map(
-    _unary, (vectors.exp, vectors.expm1, vectors.log, vectors.sin, vectors.cos, vectors.tanh)
+exp, expm1, log, sin, cos, tanh, stirling = map(
+    _unary,
+    (vectors.exp, vectors.expm1, vectors.log, vectors.sin, vectors.cos, vectors.tanh, vectors.stirling),
 )
 sqrt, absolute = _unary(lambda x: x.intrinsic("sqrt")), _unary(lambda x: x.intrinsic("fabs"))
-power, minimum, maximum = map(_binary, (vectors.power, vectors.minimum, vectors.maximum))
+power, minimum, maximum, greater = map(
+    _binary, (vectors.power, vectors.minimum, vectors.maximum, vectors.greater)
+)
+
+
+@intrinsic
+def any_positive(context: Any, x: Any) -> Typed:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return vectors.any_above(Vector(builder, arguments[0]), 0)
+
+    return types.boolean(x), emit
 
 
 @intrinsic
@@ -180,6 +191,45 @@ def call(
 
     integer = types.int64
     return integer(integer, whole, numbers, values, integer, integer, integer, out), emit
+
+
+def _library_call(builder: Any, name: str, result: Any, argument: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [argument])
+
+
+@intrinsic
+def allocate(context: Any, size: Any) -> Typed:
+    """The address of room for so many lanes, or 0."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        size = builder.mul(builder.add(arguments[0], word(1)), word(64))
+        return builder.ptrtoint(_library_call(builder, "malloc", cgutils.voidptr_t, size), word)
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def release(context: Any, address: Any) -> Typed:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _library_call(builder, "free", ir.VoidType(), builder.inttoptr(arguments[0], cgutils.voidptr_t))
+        return context.get_dummy_value()
+
+    return types.none(types.int64), emit
+
+
+@intrinsic
+def pointer_to(context: Any, address: Any, like: Any) -> Typed:
+    """To the first cache line of an allocation, of the same type as `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        return builder.inttoptr(
+            builder.and_(builder.add(arguments[0], word(63)), word(-64)), arguments[1].type
+        )
+
+    return like(types.int64, like), emit
 
 
 def _control_word(builder: Any, instruction: str, slot: Any) -> None:

@@ -3,10 +3,17 @@
     kernel(whole, numbers, values, stride, count, mode, out)
 
 `whole` and `numbers` are the kernel's own tables. `values` has a row for each parameter and a column for
-each point, rows being `stride` apart, and the first `count` columns are computed. Row 0 of `out` gets the
-sum of squared residuals. A double-precision kernel fills further rows according to `mode`.
+each point, rows being `stride` apart, and the first `count` columns are computed.
+
+Row 0 of `out` gets the cost. Row 1 gets the strain, which is above 1 where a rate is too fast for the step;
+the cost is then infinite. A double-precision kernel fills further rows according to `mode`: curves, or
+residuals whose Jacobian J makes JᵀJ half the cost's curvature.
+
+A kernel may have scales: parameters whose best value, given the others, has a closed form. With the bit
+`SOLVE << j` in `mode`, it writes that value of the j-th into `values`, and uses it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +23,15 @@ from psoseir.native.compiling import Compiled
 from psoseir.native.processor import DOUBLE_LANES, SINGLE_LANES
 
 COSTS, RESIDUALS, CURVES = range(3)
+SOLVE = 4
+
+
+def lanes_of(dtype: DTypeLike) -> int:
+    return SINGLE_LANES if dtype == np.float32 else DOUBLE_LANES
 
 
 def padded(count: int, dtype: DTypeLike) -> int:
-    lanes = SINGLE_LANES if dtype == np.float32 else DOUBLE_LANES
-    return -(-count // lanes) * lanes
+    return -(-count // lanes_of(dtype)) * lanes_of(dtype)
 
 
 def aligned(shape: tuple[int, int], dtype: DTypeLike) -> NDArray:
@@ -39,12 +50,36 @@ class Routine:
     whole: NDArray[np.int64]
     numbers: NDArray  # in the kernel's precision
     residuals: int  # how many there are
+    # Changes of the cost are judged against its size plus this, where its zero means nothing.
+    floor: float = 0.0
+    scales: tuple[int, ...] = ()  # their rows
+    finer: Callable[[], "Routine"] | None = None  # the same in steps half as long
 
     def __call__(self, points: NDArray[np.floating], mode: int = COSTS, rows: int = 0) -> NDArray:
-        """`out` for points given a row each, with `rows` rows after the first."""
-        count, dtype = len(points), self.numbers.dtype
-        stride = padded(count, dtype)
-        values, out = aligned((points.shape[1], stride), dtype), aligned((1 + rows, stride), dtype)
+        """`out` for points given a row each, with `rows` rows after the first two.
+
+        Points that strain the step are computed again in shorter ones. Solved scales are written to `points`.
+        """
+        out = self.once(points, mode, rows)
+        if self.finer and (strained := out[1] > 1).any():
+            again = points[strained]
+            out[:, strained] = self.finer()(again, mode, rows)
+            if mode >= SOLVE:
+                points[strained] = again
+        return out
+
+    def once(self, points: NDArray[np.floating], mode: int = COSTS, rows: int = 0) -> NDArray:
+        count, size = points.shape
+        stride = padded(count, self.numbers.dtype)
+        memory = aligned((size + 2 + rows, stride), self.numbers.dtype)
+        values, out = memory[:size], memory[size:]
         values[:, :count] = points.T
-        self.kernel(self.whole, self.numbers, values, stride, count, mode, out)
+        if count < stride:
+            values[:, count:] = values[:, count - 1 : count]
+        if self.kernel(self.whole, self.numbers, values, stride, count, mode, out):
+            raise MemoryError
+        if mode >= SOLVE:
+            for bit, row in enumerate(self.scales):
+                if mode & SOLVE << bit:
+                    points[:, row] = values[row, :count]
         return out[:, :count]

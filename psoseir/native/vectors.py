@@ -150,3 +150,40 @@ def minimum(x: Vector, y: Vector) -> Vector:
 
 def maximum(x: Vector, y: Vector) -> Vector:
     return x.where(">", y, x, x.where("==", x, y, x))
+
+
+def greater(x: Vector, y: Vector) -> Vector:
+    """As `maximum` in one instruction, but `y` where either is NaN."""
+    return x.where(">", y, x, y)
+
+
+def any_above(x: Vector, limit: float) -> Any:
+    """One truth value for the whole vector."""
+    holds = x.builder.fcmp_ordered(">", x.value, x.like(limit).value)
+    bits = ir.IntType(x.integers.count)
+    return x.builder.icmp_unsigned("!=", x.builder.bitcast(holds, bits), bits(0))
+
+
+_SHIFT = 10  # from here on, six terms of Stirling's series are exact in double precision
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
+
+
+def stirling(x: Vector) -> Vector:
+    """What log Γ(x) exceeds (x − ½) log x − x + ½ log 2π by. A small x is carried up by Γ(x + 1) = x Γ(x)."""
+    builder = x.builder
+
+    def series(inverse: Vector) -> Vector:
+        return inverse * (inverse * inverse).polynomial(_STIRLING[: 2 if x.single else None])
+
+    large, before = series(x.like(1) / x), builder.block
+    with builder.if_then(any_above(-x, -_SHIFT)):
+        inverse = x.like(1) / (x + _SHIFT)
+        product = x * inverse
+        for j in range(1, _SHIFT):
+            product = product * ((x + j) * inverse)
+        small = series(inverse) - (x - 0.5) * log(x * inverse) - log(product) - _SHIFT
+        mixed, after = x.where("<", _SHIFT, small, large), builder.block
+    result = builder.phi(x.value.type)
+    result.add_incoming(large.value, before)
+    result.add_incoming(mixed.value, after)
+    return x.like(result)

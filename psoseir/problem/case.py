@@ -21,15 +21,25 @@ class Case:
     start: int | None
     end: int | None
     mobility: NDArray[np.float64] | None = None  # for each day from the record's first
+    mobility_trend: str = "measured"
+    notes: tuple[str, ...] = ()  # warnings from opening it
 
     @cached_property
     def data_hash(self) -> str:
-        """Of every number that can have a part in the result."""
-        known = self.record.days <= (np.inf if self.end is None else self.end)
-        digest = hashlib.sha256(self.record.days[known].tobytes())
-        for name, values in [*sorted(self.record.series.items()), ("", self.mobility)]:
-            if values is not None:
-                values = values[known] if name else values
+        """Of every number through `end`."""
+        return self.hash_through(self.end)
+
+    def hash_through(self, end: int | None) -> str:
+        digest = hashlib.sha256()
+        for label, record in [("", self.record), *self.record.groups.items()]:
+            known = record.days <= (np.inf if end is None else end)
+            digest.update(label.encode(errors="replace") + record.days[known].tobytes())
+            series = [(name, values[known]) for name, values in sorted(record.series.items())]
+            if self.mobility is not None and not label:
+                series.append(
+                    ("", self.mobility[: None if end is None else max(end + 1 - record.days[0], 1)])
+                )
+            for name, values in series:
                 digest.update(
                     name.encode(errors="replace") + np.where(np.isnan(values), np.inf, values).tobytes()
                 )

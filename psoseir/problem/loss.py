@@ -1,4 +1,4 @@
-"""The losses that users choose from. A kernel's cost is a sum of squares; a loss is how it is reported."""
+"""The losses that users choose from. A loss is how a kernel's cost is weighted and reported."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from psoseir.errors import InputError, suggestion
-from psoseir.kernel.losses import LIKELIHOODS, Target
+from psoseir.kernel.targets import Target
+from psoseir.model.definition import Model
+from psoseir.model.noise import NOISES
 
 CONFIDENCE = 0.95
 _CHI_SQUARED = 3.841458820694124  # its quantile at CONFIDENCE, with one degree of freedom
@@ -18,11 +20,11 @@ _RESOLUTION = 1e-7  # of an NRMSE: data without noise still have a region
 class Loss:
     name: str
     label: str
-    form: str
+    form: str | None  # the noise that it gives every series; None leaves each its declared one
 
     @property
     def likelihood(self) -> bool:
-        return self.form in LIKELIHOODS
+        return self.form is None or self.form in NOISES
 
     def weighted(self, targets: Mapping[str, Target]) -> dict[str, Target]:
         """The targets with the weights that make the kernel's cost the square of this loss."""
@@ -48,11 +50,12 @@ class Loss:
         """`shift` is what a likelihood's cost lacks of −2 log-likelihood."""
         return (cost + shift) / 2 if self.likelihood else np.sqrt(cost)
 
-    def sensitivity(self, count: float, dispersion: float) -> float:
-        """How fast an unweighted residual grows with the log of the model's count, where that is right."""
-        if self.likelihood:
-            return float(np.sqrt(count / (1 + count / dispersion)))
-        return count / (count + 1) if self.form == "log" else count
+    def agree(self, one: Any, other: Any) -> Any:
+        """Whether two costs of one point are the same to any purpose."""
+        with np.errstate(invalid="ignore"):
+            if self.likelihood:
+                return (np.abs(one - other) <= 0.01 + 1e-6 * np.abs(other)) | (one == other)
+            return (np.abs(np.sqrt(one) - np.sqrt(other)) <= 2e-4 * np.sqrt(other) + 1e-5) | (one == other)
 
     def threshold(self, cost: float, tolerance: float) -> float:
         """The highest cost that is about as good as `cost`."""
@@ -74,7 +77,8 @@ LOSSES = {
         Loss("series-nrmse", "per-series NRMSE", "squares"),
         Loss("log", "RMSE of logs", "log"),
         Loss("poisson", "Poisson negative log-likelihood", "poisson"),
-        Loss("negative-binomial", "negative binomial negative log-likelihood", "negative-binomial"),
+        Loss("negative-binomial", "negative binomial negative log-likelihood", "negative_binomial"),
+        Loss("likelihood", "negative log-likelihood", None),
     )
 }
 
@@ -83,3 +87,12 @@ def loss_named(name: str) -> Loss:
     if name not in LOSSES:
         raise InputError(f'No loss "{name}". {suggestion(name, LOSSES)}')
     return LOSSES[name]
+
+
+def loss_for(model: Model, asked: str | None, usual: str = "nrmse") -> Loss:
+    if asked == "likelihood" and not model.noisy:
+        raise InputError(
+            f"{model.name} declares no noise, so it has no likelihood of its own. Use --loss poisson or "
+            'negative-binomial, or write a series as in cases = { value = "new(S -> I)", noise = "poisson" }.'
+        )
+    return loss_named(asked or ("likelihood" if model.noisy else usual))

@@ -1,89 +1,198 @@
-"""Choose which series a model is compared with, and on which days."""
+"""Choose which series a model is compared with, on which days, and under which noise."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from psoseir.data import Observations
 from psoseir.data.tables.headers import COUNTS, TOTALS
-from psoseir.errors import InputError, suggestion
-from psoseir.kernel.losses import Target
-from psoseir.model.definition import Formula, Model, Observable
-from psoseir.model.expression import walk
+from psoseir.errors import InputError, listing, suggestion
+from psoseir.kernel.targets import Target
+from psoseir.model.definition import Model, Observable
+from psoseir.model.entries import formula
+from psoseir.model.groups import member
+from psoseir.model.names import Names
+from psoseir.model.noise import FORMS
+from psoseir.model.observation import dispersion
+from psoseir.problem.loss import Loss
 from psoseir.problem.window import Window
 
+_MONTHS_AHEAD = 1300  # over a hundred years
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(eq=False)
 class Observed:
-    formulas: dict[str, Formula]
-    targets: dict[str, Target]  # with weight 1 on the days that count
-    warnings: tuple[str, ...] = ()
+    series: dict[str, Observable] = field(default_factory=dict)
+    targets: dict[str, Target] = field(default_factory=dict)  # with weight 1 on the days that count
+    warnings: list[str] = field(default_factory=list)
 
 
-def observe(model: Model, window: Window, *, new_counts: bool) -> Observed:
-    """With `new_counts`, totals are compared through their increases, as a likelihood needs."""
-    wanted = dict(_as_reported(name, each, window, model, new_counts) for name, each in model.observe.items())
-    if new_counts and "new_confirmed" in wanted and "new_confirmed" in window.series:
-        wanted.pop("active", None)  # it is made of the other counts
-    for total in TOTALS if new_counts else ():
-        if f"new_{total}" in wanted and f"new_{total}" in window.series:
-            wanted.pop(total, None)
-    formulas, targets, warnings = {}, {}, []
+def observe(model: Model, window: Window, loss: Loss) -> Observed:
+    found = Observed()
+    wanted = _declared(model, window, found) if loss.form is None else _inferred(model, window, loss, found)
     for name, observable in wanted.items():
         if name not in window.series:
-            if name not in COUNTS:  # which many sources lack
-                warnings.append(
+            if name not in COUNTS or loss.form is None:  # many sources lack some of the usual counts
+                found.warnings.append(
                     f'{model.name} observes "{name}", which the data lack, so it is not fitted. '
                     f"{suggestion(name, window.series)}"
                 )
             continue
-        values = window.series[name]
-        used = ~np.isnan(values)
-        if observable.without in wanted and observable.without in window.series:
-            used &= np.isnan(window.series[observable.without])
-        spans = None
-        if is_count(observable.value):
-            spans = window.cut(window.observations.spans[name])
-            used &= spans <= np.arange(len(values))  # the whole period must lie in the window
-        if new_counts and (negative := np.flatnonzero(used & (values < 0))).size:
-            warnings.append(
-                "A likelihood cannot score a negative count, "
-                f"so {name} is left out on {len(negative)} of the days, "
-                f"first on {window.label(negative[0])}."
+        if observable.weekdays and window.observations.period % 7 == 0:
+            found.warnings.append(f"{name} is reported by the week, so its weekday factors are left out.")
+            observable = replace(observable, weekdays=())
+        instead = observable.without if observable.without in wanted else None
+        for band, groups, observations in _bands(name, observable, model, window):
+            target = _target(name, observable, instead, observations, window)
+            key = member(name, band) if band else name
+            found.warnings += _screen(key, observable, target, window, band, declared=loss.form is None)
+            if target.weights.any():
+                found.series[name], found.targets[key] = observable, replace(target, groups=groups)
+    if not found.series:
+        raise InputError(_nothing_observed(model, window, [name for name in wanted if loss.form is None]))
+    return found
+
+
+def _declared(model: Model, window: Window, found: Observed) -> dict[str, Observable]:
+    """Each series is compared as written."""
+    wanted = {name: each for name, each in model.observe.items() if each.noise}
+    stems = {name.removeprefix("new_") for name in wanted}
+    if silent := [
+        name for name in model.observe if name in window.series and name.removeprefix("new_") not in stems
+    ]:
+        found.warnings.append(f"The likelihood leaves out {listing(silent)}, for which no noise is declared.")
+    return wanted
+
+
+def _inferred(model: Model, window: Window, loss: Loss, found: Observed) -> dict[str, Observable]:
+    """Under a likelihood, or where gaps leave it unknown, a total is compared through its increases."""
+    wanted, totals = dict[str, Observable](), dict[str, Observable]()
+    for name, each in model.observe.items():
+        new = f"new_{name}"
+        if (
+            name in TOTALS
+            and new in window.series
+            and new not in model.observe
+            and not (each.counted or each.noise)
+        ):
+            known = np.isfinite(window.series.get(name, ())).sum()
+            if loss.likelihood or known + 1 < np.isfinite(window.series[new]).sum():
+                totals[new], name, each = each, new, replace(each, value=each.value.increase)
+        argument = formula(dispersion(name), each.value.place) if loss.form == "negative_binomial" else None
+        if each.trials and loss.likelihood:
+            raise InputError(f"{name} is a share of {each.trials}, which --loss {loss.name} cannot score.")
+        wanted[name] = replace(each, noise=loss.form, argument=argument)
+    dropped = {"active": "new_confirmed"} | {total: f"new_{total}" for total in TOTALS}
+    for name, new in dropped.items() if loss.likelihood else ():
+        if new in wanted and new in window.series and name in wanted:
+            del wanted[name]  # it is made of the other counts
+    if totals:
+        new, first = next(iter(totals.items()))
+        noise = {"poisson": ', noise = "poisson"', "negative_binomial": ', noise = "negative_binomial(k)"'}
+        names = listing(name.removeprefix("new_") for name in totals)
+        found.warnings.append(
+            f"By name, {names} {'are running totals' if len(totals) > 1 else 'is a running total'}, so the "
+            f"increases are compared. To declare that, write under [observe]: {new} = "
+            f'{{ value = "new({first.value.text})"{noise.get(str(loss.form), "")} }}'
+        )
+    return wanted
+
+
+def _bands(
+    name: str, observable: Observable, model: Model, window: Window
+) -> list[tuple[str | None, tuple[int, ...], Observations]]:
+    """Group by group where both the data and the series are so."""
+    bands = [
+        (label, band.groups, band.observations)
+        for label, band in window.bands.items()
+        if name in window.series_of(band.observations)
+    ]
+    return (
+        [*bands]
+        if bands and Names(model, {}).number(observable.value, series=name).grouped
+        else [(None, (), window.observations)]
+    )
+
+
+def _target(
+    name: str, observable: Observable, instead: str | None, observations: Observations, window: Window
+) -> Target:
+    series = window.series_of(observations)
+    values, trials = series[name], None
+    if observable.trials:
+        if observable.trials not in series:
+            raise InputError(
+                f'The noise of {name} takes its totals from "{observable.trials}", which {window.place} '
+                "lacks. "
+                f"{suggestion(observable.trials, series)}"
             )
-            used[negative] = False
-        if used.any():
-            formulas[name] = observable.value
-            targets[name] = Target(
-                values, used * 1.0, spans, window.observations.period if spans is not None else 1
-            )
-    if not formulas:
-        raise InputError(_nothing_observed(model, window))
-    return Observed(formulas, targets, tuple(warnings))
+        trials = series[observable.trials]
+        with np.errstate(all="ignore"):
+            values = values / trials  # 0 of 0 says nothing
+    used = ~np.isnan(values)
+    if instead in series:
+        used &= np.isnan(series[instead])
+    if not observable.counted:
+        return Target(values, used * 1.0, trials=trials)
+    spans = window.cut(observations.spans[name])
+    used &= spans <= np.arange(len(values))  # the whole period must lie in the window
+    ends = month_ends(window.first) if observations.monthly else None
+    return Target(values, used * 1.0, spans, observations.period, trials=trials, ends=ends)
 
 
-def is_count(formula: Formula) -> bool:
-    return any(node.op == "new" for node in walk([formula.node]))
+def month_ends(first: int) -> np.ndarray:
+    """Counted from the day `first`."""
+    months = np.datetime64(first, "D").astype("datetime64[M]") + np.arange(1, _MONTHS_AHEAD)
+    return months.astype("datetime64[D]").astype(np.int64) - 1 - first
 
 
-def _as_reported(
-    name: str, observable: Observable, window: Window, model: Model, new_counts: bool
-) -> tuple[str, Observable]:
-    new = f"new_{name}"
-    if name not in TOTALS or new not in window.series or new in model.observe or is_count(observable.value):
-        return name, observable
-    totals = np.isfinite(window.series.get(name, ())).sum()
-    if not new_counts and totals + 1 >= np.isfinite(window.series[new]).sum():
-        return name, observable
-    return new, replace(observable, value=observable.value.increase)
+def _screen(
+    name: str, observable: Observable, target: Target, window: Window, band: str | None, *, declared: bool
+) -> Iterator[str]:
+    """A declared noise refuses what it cannot produce. One that a loss gives leaves it out, or warns."""
+    noise, days = FORMS[str(observable.noise)], target.days
+    values = target.values[days]
+    trials = values if target.trials is None else target.trials[days]
+    with np.errstate(invalid="ignore"):
+        impossible = np.flatnonzero(~noise.possible(values, trials))
+    if not len(impossible):
+        return
+    at = impossible[0]
+    if declared:
+        row = window.rows.get((band, int(days[at])))
+        found = (
+            f"{values[at]:.10g}"
+            if target.trials is None
+            else f"{values[at] * trials[at]:g} of {trials[at]:g}"
+        )
+        raise InputError(
+            f"{window.place}{f', row {row}' if row else ''}: {name} is "
+            f"{found.replace('nan of', 'above 0 of')} on {window.label(days[at])}, and "
+            f"{observable.noise} noise gives only {noise.needs}. Leave the cell empty, or declare "
+            "another noise."
+        )
+    if len(negative := days[values < 0]):
+        target.weights[negative] = 0
+        yield (
+            f"A likelihood cannot score a negative count, so {name} is left out on {len(negative)} of "
+            f"the days, first on {window.label(negative[0])}."
+        )
+    if (fractions := len(impossible) - len(negative)) > 0.25 * np.count_nonzero(values > 0):
+        yield (
+            f"A likelihood is for whole counts, and {fractions} of {name} are not, so its confidence "
+            "intervals mean nothing. Use --loss log, or declare normal or lognormal noise."
+        )
 
 
-def _nothing_observed(model: Model, window: Window) -> str:
+def _nothing_observed(model: Model, window: Window, declared: list[str]) -> str:
     if not model.observe:
         return f'{model.name} does not say what the data measure. Add a table [observe], as in active = "I".'
-    if any(name in window.series for name in model.observe):
+    names = declared or list(model.observe)
+    if any(name in window.series for name in names):
         return f"{window.place} has no whole period of counts from {window.label(0)} on. Give more days."
     return (
-        f"{model.name} observes {', '.join(model.observe)}, but {window.place} has "
+        f"{model.name} observes {', '.join(names)}, but {window.place} has "
         f"{', '.join(window.series)}. Say which column is which with "
-        f"--column {next(iter(model.observe))}=HEADER, or choose another --model."
+        f"--column {names[0]}=HEADER, or choose another --model."
     )

@@ -1,7 +1,7 @@
 """The days that are fitted, and what is known on them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,18 @@ from numpy.typing import NDArray
 from psoseir.data import Observations
 from psoseir.data.observations import as_dates, day_label, place_name
 from psoseir.data.tables.headers import TOTALS
-from psoseir.errors import InputError, suggestion
-from psoseir.kernel.timeline import Covariate, Interpolated, Trend
+from psoseir.kernel.timeline import Covariate, Timeline, Trend
 from psoseir.model.definition import Model
-from psoseir.problem.case import Case
-from psoseir.problem.initial_state import preferred_series
 
 Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The counts of some of a model's groups, on the same days as the counts of all."""
+
+    groups: tuple[int, ...]
+    observations: Observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +31,11 @@ class Window:
     observations: Observations
     first: int
     population: float
-    mobility: Array | None = None  # on the observations' days
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    sizes: tuple[float, ...] = ()  # of the model's groups
+    bands: Mapping[str, Band] = field(default_factory=dict)
+    rows: Mapping[tuple[str | None, int], int] = field(default_factory=dict)  # the file's, by band and day
 
     @property
     def last(self) -> int:
@@ -40,13 +48,35 @@ class Window:
     @cached_property
     def series(self) -> dict[str, Array]:
         """Those with a value in the window."""
-        inside = {name: self.cut(values) for name, values in self.observations.series.items()}
+        return self.series_of(self.observations)
+
+    def series_of(self, observations: Observations) -> dict[str, Array]:
+        inside = {name: self.cut(values) for name, values in observations.series.items()}
         return {name: values for name, values in inside.items() if not np.isnan(values).all()}
 
     @cached_property
-    def first_values(self) -> dict[str, float]:
-        values = {name: float(self.cut(each)[0]) for name, each in levels(self.observations).items()}
-        return {name: value for name, value in values.items() if not np.isnan(value)} | {"N": self.population}
+    def first_values(self) -> dict[str, float | Array]:
+        """With groups, each count is shared among those of its band by their sizes."""
+        whole = self._on_day_0(self.observations) | {"N": self.population}
+        if not self.sizes:
+            return dict(whole)
+        sizes = np.array(self.sizes)
+        values = {name: value * sizes / sizes.sum() for name, value in whole.items()}
+        for band in self.bands.values():
+            groups = list(band.groups)
+            for name, value in self._on_day_0(band.observations).items():
+                if name in values:
+                    values[name][groups] = value * sizes[groups] / sizes[groups].sum()
+        return dict(values)
+
+    def _on_day_0(self, observations: Observations) -> dict[str, float]:
+        values = {name: float(self.cut(each)[0]) for name, each in levels(observations).items()}
+        return {name: value for name, value in values.items() if not np.isnan(value)}
+
+    def timeline(self, model: Model, knots: tuple[int, ...]) -> Timeline:
+        covariates: dict[str, Covariate] = {"mobility": Trend((1.0,), 0), **self.covariates}
+        weekday = weekday_of(self.first, self.observations.dated)
+        return Timeline(self.last, self.first_values, knots, covariates, model.matrices, weekday)
 
     def cut(self, values: NDArray) -> NDArray:
         return values[self.first - self.observations.first :]
@@ -58,34 +88,10 @@ class Window:
     def dates(self, days: NDArray[np.int64]) -> NDArray:
         return as_dates(self.first + days, self.observations.dated)
 
-    def covariates(self, model: Model) -> dict[str, Covariate]:
-        found: dict[str, Covariate] = {"mobility": self._mobility()}
-        for name, column in model.covariates.items():
-            values = self.observations.series.get(column)
-            if values is None:
-                advice = suggestion(column, self.observations.series)
-                raise InputError(
-                    f'{model.name} takes {name} from the column "{column}", which {self.place} lacks. '
-                    f"{advice}"
-                )
-            known = np.flatnonzero(~np.isnan(values))
-            found[name] = Interpolated(known + float(self.observations.first - self.first), values[known])
-        return found
 
-    def _mobility(self) -> Trend:
-        """Godio, Pace and Vergnano 2020: a quadratic through the daily factors, relative to its first day."""
-        if self.mobility is None:
-            return Trend((1.0,), 0)
-        factors = self.cut(self.mobility)
-        days = np.flatnonzero(~np.isnan(factors))
-        coefficients = np.polyfit(days, factors[days], 2) if len(days) >= 3 else np.zeros(1)
-        if coefficients[-1] <= 0 or days[0] > self.last / 2:
-            raise InputError(
-                f"The mobility data cover {len(days)} of the days from {self.label(0)} to "
-                f"{self.label(self.last)}, "
-                "and give no level for the first. Choose other days, or leave out --mobility."
-            )
-        return Trend(tuple(coefficients / coefficients[-1]), int(days[-1]))
+def weekday_of(day: int, dated: bool) -> int:
+    """From Monday on. Without dates, day 0 is called Monday."""
+    return (day + 3 * dated) % 7
 
 
 def levels(observations: Observations) -> dict[str, Array]:
@@ -95,72 +101,8 @@ def levels(observations: Observations) -> dict[str, Array]:
         if (new := series.get(f"new_{total}")) is not None:
             known = series.get(total, np.full(len(new), np.nan))
             if np.isnan(known).sum() > np.isnan(new).sum():
-                series[total] = np.where(np.isnan(known), np.maximum(np.nancumsum(new), 0), known)
+                sums = np.where(
+                    np.logical_or.accumulate(~np.isnan(new)), np.maximum(np.nancumsum(new), 0), np.nan
+                )
+                series[total] = np.where(np.isnan(known), sums, known)
     return series
-
-
-def open_window(case: Case, model: Model) -> Window:
-    """From `case.start`, or from the day that the model's threshold is reached, to `case.end`."""
-    observations = case.record.observations(case.end)
-    series = levels(observations)
-    mobility = case.mobility
-    if mobility is not None:
-        mobility = mobility[observations.first - case.record.days[0] :][: observations.length]
-    window = Window(observations, observations.first, case.population or 0.0, mobility)
-    wanted = _threshold_day(window, series, model) if case.start is None else case.start - observations.first
-    _check_population(window, series, case)
-    if wanted >= observations.length:
-        raise InputError(
-            f"--start is after the last day of {window.place}, {observations.label(observations.last)}."
-        )
-    opening = _first_complete_day(series, model, max(wanted, 0))
-    window = replace(window, first=observations.first + opening)
-    warnings = [
-        notice.text for notice in observations.notices if notice.last is None or notice.last >= window.first
-    ]
-    if case.start is not None and opening > wanted:
-        warnings.append(
-            f"The fit starts on {window.label(0)}, the first day from --start with the counts to start from."
-        )
-    if mobility is not None and np.isnan(window.cut(mobility)).mean() > 0.25:
-        warnings.append("Mobility is missing on over a quarter of the days. Its curve rests on the others.")
-    return replace(window, warnings=tuple(warnings))
-
-
-def _check_population(window: Window, series: Mapping[str, Array], case: Case) -> None:
-    if not case.population:
-        raise InputError(
-            f"The population of {window.place} is not known. Give --population N, or add a population column."
-        )
-    for name in ("confirmed", "active", "recovered", "deaths", *(case.model.observe if case.model else ())):
-        if name in series and (most := np.nanmax(series[name])) > case.population:
-            raise InputError(
-                f"The population, {case.population:,.0f}, is below the {most:,.0f} {name} in {window.place}. "
-                "Give the whole population with --population."
-            )
-
-
-def _threshold_day(window: Window, series: Mapping[str, Array], model: Model) -> int:
-    name = next((each for each in ("confirmed", *model.observe) if each in series), None)
-    if name is None:
-        return 0
-    counts = np.nan_to_num(series[name])
-    if counts.max() <= 0:
-        raise InputError(
-            f"{window.place} has no cases up to {window.label(window.last)}, so there is nothing to fit."
-        )
-    reached = counts >= (model.fitting.threshold * counts.max() if name == "confirmed" else -np.inf)
-    if preferred_series(model, series):  # a model that starts from no cases stays there
-        reached &= counts > 0
-    return int(reached.argmax())
-
-
-def _first_complete_day(series: Mapping[str, Array], model: Model, day: int) -> int:
-    """A gap in the counts that the model starts from delays the start, by up to a quarter of the days."""
-    present = {name: values[day:] for name, values in series.items() if not np.isnan(values[day:]).all()}
-    reported = np.any([~np.isnan(values[day:]) for values in series.values()], axis=0)
-    complete = np.all(
-        [reported, *(~np.isnan(present[name]) for name in preferred_series(model, present))], axis=0
-    )
-    soon = complete[: len(complete) // 4 + 1]
-    return day + int(soon.argmax() if soon.any() else reported.argmax())

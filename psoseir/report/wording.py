@@ -12,7 +12,7 @@ from psoseir.findings.records import Summary
 from psoseir.findings.simulation import SimulationSummary
 
 MISSING = "-"
-_LIKELIHOODS = ("poisson", "negative-binomial")
+_LIKELIHOODS = ("poisson", "negative-binomial", "likelihood")
 # Control characters, lone surrogates and line separators; and the marks that reverse the text after them.
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -95,7 +95,7 @@ def searcher(summary: FitSummary) -> str:
 def series_order(names: Iterable[str]) -> list[str]:
     """In the order in which people pass through them, and then any others."""
     ranks = {"active": 0, "confirmed": 1, "recovered": 2, "deaths": 3}
-    return sorted(names, key=lambda name: ranks.get(name.removeprefix("new_"), len(ranks)))
+    return sorted(names, key=lambda name: ranks.get(name.removeprefix("new_").partition("[")[0], len(ranks)))
 
 
 def series_label(name: str) -> str:
@@ -106,17 +106,20 @@ def series_label(name: str) -> str:
         "new_recovered": "new recoveries",
         "new_deaths": "new deaths",
     }
-    return known.get(name, name)
+    stem, bracket, group = name.partition("[")
+    return f"{known[stem]} {bracket}{group}".strip() if stem in known else name
 
 
 def series_title(name: str) -> str:
     """The label to head a panel or a sentence. A user's own name keeps its case."""
     label = series_label(name)
-    return label.capitalize() if label != name or name in ("recovered", "deaths") else name
+    known = label != name or name.partition("[")[0] in ("recovered", "deaths")
+    return label[:1].upper() + label[1:] if known else name
 
 
 def per_period(name: str, summary: ProblemSummary | SimulationSummary) -> str:
     """ " per day" or the like for a series of new counts, and nothing for any other."""
     if not (name.startswith("new_") or name in summary.roles.per_period):
         return ""
-    return {1: " per day", 7: " per week"}.get(summary.period, f" per {summary.period} days")
+    usual = {1: " per day", 7: " per week", 30: " per month", 31: " per month"}
+    return usual.get(summary.period, f" per {summary.period} days")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from psoseir.native.routine import RESIDUALS
 from psoseir.search.objective import Array, Found, Objective
 from psoseir.search.refining import refine, step_price
 
@@ -19,7 +20,7 @@ def least_squares(objective: Objective, guess: Array, budget: int = 10**9) -> Fo
     plain = _trust_region(objective, guess, min(budget // 2 // (objective.dimensions + 2), _MOST_STEPS))
     steps = min((budget - plain.evaluations) // step_price(objective.dimensions), _MOST_STEPS)
     scaled = refine(objective, guess, max(steps, 1), 1e-7)
-    best = scaled if scaled.cost < (1 - 1e-6) * plain.cost else plain
+    best = scaled if scaled.cost + 1e-6 * objective.size(scaled.cost) < plain.cost else plain
     return Found(best.point, best.cost, plain.evaluations + scaled.evaluations)
 
 
@@ -46,7 +47,10 @@ def _trust_region(objective: Objective, start: Array, steps: int) -> Found:
     def residuals(values: Array) -> Array:
         nonlocal evaluations
         evaluations += len(values)
-        found = objective.residuals_at(values)
+        out = objective.exact(objective.filled(values), RESIDUALS, objective.exact.residuals)
+        found = out[2:]
+        if objective.exact.floor:  # the rest of the cost, as one more square
+            found = np.vstack([found, np.sqrt(out[0] - (found**2).sum(axis=0) + 1e4 * objective.exact.floor)])
         return np.where(np.abs(found) < _HUGE, found, _HUGE)
 
     def jacobian(values: Array) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.native.routine import RESIDUALS, Routine
+from psoseir.native.routine import RESIDUALS, SOLVE, Routine
 
 Array = NDArray[np.float64]
 
@@ -57,19 +57,25 @@ class Objective:
     values: Array
     free: NDArray[np.intp]
     box: Box
+    solved: tuple[int, ...] = ()  # entries of `values` that the kernel sets to their best
 
     @property
     def dimensions(self) -> int:
         return len(self.free)
+
+    @cached_property
+    def mode(self) -> int:
+        return sum(SOLVE << self.exact.scales.index(row) for row in self.solved)
 
     def rows(self, points: Array) -> Array:
         """All the kernel's values, for each point."""
         return self.filled(self.box.values(np.atleast_2d(points)))
 
     def filled(self, free: Array) -> Array:
-        rows = np.tile(self.values, (len(free), 1))
-        rows[:, self.free] = free
-        return rows
+        rows = np.empty((len(self.values), len(free)))
+        rows[:] = self.values[:, None]
+        rows[self.free] = free.T
+        return rows.T
 
     def costs(self, points: Array, *, exact: bool = True) -> Array:
         """Infinite where the cost is not finite."""
@@ -77,22 +83,50 @@ class Objective:
 
     def costs_at(self, free: Array, *, exact: bool = True) -> Array:
         """The same, for points in the parameters' own units."""
+        if exact:
+            return np.fmin(self.exact(self.filled(free), self.mode)[0], np.inf)
         with np.errstate(over="ignore"):
-            costs = (self.exact if exact else self.fast)(self.filled(free))[0].astype(np.float64)
-        costs[np.isnan(costs)] = np.inf
-        return costs
+            return np.fmin(self.fast.once(self.filled(free), self.mode)[0], np.inf, dtype=np.float64)
 
     def residuals(self, points: Array) -> Array:
         """A column for each point."""
-        return self.residuals_at(self.box.values(np.atleast_2d(points)))
+        return self.exact(self.rows(points), RESIDUALS, self.exact.residuals)[2:]
 
-    def residuals_at(self, free: Array) -> Array:
-        """The same, for points in the parameters' own units."""
-        return self.exact(self.filled(free), RESIDUALS, self.exact.residuals)[1:]
+    def size(self, cost: float) -> float:
+        """What a change of this cost is judged against."""
+        return abs(cost) + self.exact.floor
 
     def part(self, point: Array, chosen: Sequence[int] | NDArray[np.intp]) -> "Objective":
         """The objective over some coordinates, with the others held as in `point`."""
         return replace(self, values=self.rows(point)[0], free=self.free[chosen], box=self.box[chosen])
+
+    @cached_property
+    def searched(self) -> NDArray[np.intp]:
+        """The coordinates whose best value has no closed form."""
+        if not self.exact.scales:
+            return np.arange(self.dimensions)
+        return np.flatnonzero(~np.isin(self.free, self.exact.scales))
+
+    @cached_property
+    def concentrated(self) -> "Objective":
+        """The objective over those, with the others at their best."""
+        if len(self.searched) == self.dimensions:
+            return self
+        solved = tuple(np.delete(self.free, self.searched).tolist())
+        return replace(self, free=self.free[self.searched], box=self.box[self.searched], solved=solved)
+
+    def solved_rows(self, points: Array) -> Array:
+        rows = self.rows(points)
+        self.exact(rows, self.mode)
+        return rows
+
+    def completed(self, point: Array) -> Array:
+        """From a point of the concentrated objective."""
+        if self.concentrated is self:
+            return point
+        whole = self.box.unit(np.nan_to_num(self.concentrated.solved_rows(point)[0, self.free]))
+        whole[self.searched] = point
+        return whole
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,8 @@ class Level:
         """Refine the best of `starts` along the coordinates `moved`, as finely as the region calls for."""
         point = starts[objective.costs(starts).argmin()].copy()
         if len(moved):
-            tolerance = (1 - self.close) / 2 * self.depth / self.threshold
+            tolerance = (1 - self.close) / 2 * self.depth / objective.size(self.threshold)
+            moved = np.asarray(moved)
             point[moved] = refine(objective.part(point, moved), point[moved], 30, tolerance).point
         return point
 
@@ -169,13 +170,18 @@ class Profiles:
         return self.meet(Found(point, float(self._objective.costs(point)[0]), 0))
 
 
-def _valleys(objective: Objective, point: Array, depth: float) -> list[tuple[float, Array]]:
-    """For each coordinate, Gauss-Newton's estimate of the distance to the edge, and of the way there."""
+def curvature(objective: Objective, point: Array) -> Array:
+    """Gauss-Newton's estimate of half the cost's second derivatives, in the unit cube."""
     nudges = np.where(point < 0.5, _NUDGE, -_NUDGE)
     residuals = objective.residuals(np.vstack([point + np.diag(nudges), point]))
     with np.errstate(all="ignore"):
         jacobian = np.nan_to_num((residuals[:, :-1] - residuals[:, -1:]) / nudges, posinf=0, neginf=0)
-    normal = jacobian.T @ jacobian
+    return jacobian.T @ jacobian
+
+
+def _valleys(objective: Objective, point: Array, depth: float) -> list[tuple[float, Array]]:
+    """For each coordinate, Gauss-Newton's estimate of the distance to the edge, and of the way there."""
+    normal = curvature(objective, point)
     normal += np.diag(depth / _LONGEST**2 + 1e-12 * normal.diagonal())
     valleys = []
     for index in range(len(point)):

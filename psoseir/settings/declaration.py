@@ -6,6 +6,7 @@ scripts/generate_reference.py, which writes the editor's stub and the reference 
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from psoseir.model import TABLES, ModelFile
@@ -35,6 +36,7 @@ def _model_table(name: str, kind: kinds.Kind = kinds.TABLE) -> Any:
 class Settings:
     source: Any = None  # a name, a path or a DataFrame
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the settings not left to default
+    rerun_of: Path | None = field(default=None, compare=False)  # the result folder whose data these name
 
     region: tuple[str, ...] = _data(
         kinds.names("Give a name, a list of names, or all."), "NAME", "a region, or all", (), verbs=READERS
@@ -45,6 +47,7 @@ class Settings:
     start: Day | None = _data(DAY, "DATE", "day 0, in place of the model's own rule", verbs=WITH_MODEL)
     end: Day | None = _data(DAY, "DATE", "the last day of counts to use", verbs=READERS)
     mobility: str | None = _data(PATH, "FILE", "a file of mobility, or google", names=("google",))
+    mobility_trend: str | None = _data(TEXT, "NAME", "measured (the default), or quadratic as in the papers")
 
     column: Mapping[str, str] = _table(kinds.COLUMNS, "SERIES=HEADER", "say which column is which", {})
     date_order: str | None = _table(TEXT, "ORDER", "dmy, mdy or ymd, if the dates leave it open")
@@ -79,11 +82,10 @@ class Settings:
         kinds.INTERVAL, "DAYS", "between the knots of piecewise laws; or auto, or adaptive"
     )
     knots: tuple[Day, ...] | None = _model(kinds.KNOTS, "DAY,DAY", "dates, or days from the first")
-    loss: str = _model(
+    loss: str | None = _model(
         TEXT,
         "NAME",
-        "nrmse, series-nrmse, log, poisson or negative-binomial",
-        "nrmse",
+        "nrmse, series-nrmse, log, poisson, negative-binomial, or the declared likelihood",
         defaults=dict.fromkeys(FORECASTS, "log"),
         verbs=WITH_DATA,
     )
@@ -98,6 +100,8 @@ class Settings:
     observe: Table = _model_table("observe")
     derived: Table = _model_table("derived")
     fitting: Table = _model_table("fitting")
+    strata: Table = _model(kinds.FILES, "NAME=FILE", "the groups' names and sizes", {})
+    matrices: Table = _model_table("matrices", kinds.FILES)
     scenarios: Table = _model(
         kinds.SCENARIOS,
         None,
@@ -107,13 +111,15 @@ class Settings:
         flag=False,
     )
 
+    noise: bool | None = _model(FLAG, None, "also draw reports, with the declared noise", verbs=("simulate",))
+
     particles: int = _search(
         whole(2, 10**5), "N", "in each swarm", 200, defaults=dict.fromkeys(FORECASTS, None)
     )
     iterations: int = _search(
         whole(1, 10**7), "N", "of each swarm", 150, defaults=dict.fromkeys(FORECASTS, None)
     )
-    seed: int = _search(whole(0, 2**63 - 1), "N", "of the random numbers", 0)
+    seed: int = _search(whole(0, 2**63 - 1), "N", "of the random numbers", 0, verbs=WITH_RESULT)
     trials: int = _search(
         whole(1, 10**6),
         "N",
@@ -183,6 +189,10 @@ class Settings:
                 run[key] = run[key][0]
         if isinstance(self.population, float) and self.population.is_integer():
             run["population"] = int(self.population)
+        if run.get("mobility"):  # a result's run file that leaves this out is of the quadratic
+            run["mobility_trend"] = self.mobility_trend or "measured"
+        if verb == "simulate" and not self.noise:
+            del run["seed"]
         if run["knots"] is not None:
             run["knots"] = list(run["knots"])
         return {key: value for key, value in run.items() if value is not None and value not in ((), {})}
@@ -200,6 +210,9 @@ _OTHER_SPELLINGS = {
         WITH_MODEL,
         "model",
         into="laws",
+    ),
+    "matrix": Option(
+        kinds.FILES, "NAME=FILE", "contacts between the groups", WITH_MODEL, "model", into="matrices"
     ),
     "phase_one": Option(
         whole(0, 10**5),

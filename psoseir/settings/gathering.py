@@ -8,7 +8,7 @@ from typing import Any
 from psoseir.errors import InputError, suggestion
 from psoseir.files import parse_toml, read_text
 from psoseir.settings.declaration import OPTIONS, Settings, flag_of, options_of
-from psoseir.settings.values import PATH
+from psoseir.settings.values import PATH, names_a_table
 
 _SOURCES = ("example", "dpc", "jhu")
 
@@ -22,15 +22,22 @@ def gather(verb: str, source: Any, options: Mapping[str, Any]) -> Settings:
     given = _understood({key: value for key, value in options.items() if value is not None}, None)
     if "interval" in given and "knots" in given:
         raise InputError("Give either --interval or --knots, not both.")
+    rerun_of = None
     if is_toml(source):
-        source, written = _run_file(user_path(source), verb)
+        path = user_path(source)
+        source, written = _run_file(path, verb)
+        if path.name == "run.toml" and path.with_name("summary.json").is_file():
+            if "mobility" in written:  # psoseir 0.1 had no other trend, and did not name it
+                written.setdefault("mobility_trend", "quadratic")
+            if not any(OPTIONS[key].group in ("data", "table") for key in given):
+                rerun_of = path.parent
         if "interval" in given:
             written.pop("knots", None)
         given = written | {key: _merged(key, written.get(key), value) for key, value in given.items()}
     elif isinstance(source, os.PathLike):
         source = Path(source)
     defaults = {key: each.default_for(verb) for key, each in known.items() if not each.into}
-    return Settings(source, frozenset(given), **(defaults | given))
+    return Settings(source, frozenset(given), rerun_of, **(defaults | given))
 
 
 def is_toml(source: Any) -> bool:
@@ -81,6 +88,11 @@ def _understood(written: Mapping[str, Any], file: Path | None) -> dict[str, Any]
         given["model"] = tuple(
             _located(each, (), folder) if is_toml(each) else each for each in given["model"]
         )
+    for key in {"strata", "matrices"} & set(given):
+        given[key] = {
+            name: _located(each, (), folder) if names_a_table(each) else each
+            for name, each in given[key].items()
+        }
     return given
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from psoseir.errors import InputError
 
 # Without its rate a change is to beta: *0.5, =0.2 or exponential:0.05.
-_CHANGE = re.compile(r"(?:(?P<rate>\w*)(?P<sign>[*=]))?(?:(?P<law>[a-z]+):)?(?P<amount>[^:]+)")
+_CHANGE = re.compile(r"(?:(?P<rate>\w*(?:\[[^\]]+\])?)(?P<sign>[*=]))?(?:(?P<law>[a-z]+):)?(?P<amount>[^:]+)")
 
 
 def scenario_tables(texts: Sequence[str]) -> dict[str, list[dict[str, Any]]]:

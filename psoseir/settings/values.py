@@ -1,9 +1,10 @@
 """The kinds of value that settings take. Each accepts the same spellings from every door."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Any
 
@@ -23,10 +24,11 @@ class Kind:
     advice: str
     annotation: str  # of the Python keyword
     repeated: bool = False  # whether the option may be given several times
+    prepare: Callable[[Any], Any] = field(default=lambda value: value)  # sees Python's own types
 
     def checked(self, value: Any, place: str) -> Any:
         try:
-            return self.convert(_plain(value))
+            return self.convert(_plain(self.prepare(value)))
         except InputError:
             raise
         except (TypeError, ValueError, OverflowError):
@@ -41,6 +43,8 @@ def _plain(value: Any) -> Any:
     """Python's own types in place of numpy's, paths and dates."""
     if isinstance(value, Mapping):
         return {str(key): _plain(each) for key, each in value.items()}
+    if hasattr(value, "to_dict") and (hasattr(value, "columns") or value.index.dtype.kind not in "iu"):
+        return _plain(value.to_dict("index") if hasattr(value, "columns") else value.to_dict())
     if hasattr(value, "tolist") and not isinstance(value, date):
         value = value.astype("datetime64[D]").tolist() if value.dtype.kind == "M" else value.tolist()
     if isinstance(value, list | tuple | range):
@@ -132,14 +136,28 @@ def _bounds(value: Any) -> Table:
 
 
 def _first_value(value: Any) -> Any:
-    """Two numbers are bounds. Any other list is of ways to start, as in a model file."""
+    """Two numbers are bounds, or the values of two groups. Any other list is as in a model file."""
     if isinstance(value, str) and "," in value and "(" not in value:
         return {"bounds": value.strip("[]").split(",")}
     if isinstance(value, list) and len(value) == 2 and not isinstance(value[0], dict):
         with suppress(ValueError, TypeError):
             float(value[0])  # a second way could never be reached
-            return {"bounds": value}
+            return {"pair": value}
     return value
+
+
+def _tuples_as_bounds(table: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    return {
+        name: {"bounds": each} if isinstance(each, tuple) and len(each) == 2 else each
+        for name, each in table.items()
+    }
+
+
+def names_a_table(value: Any) -> bool:
+    """Whether an entry of [strata] or [matrices] is a file, and not numbers or an expression."""
+    return isinstance(value, str) and bool(re.search(r"\.[A-Za-z]\w{1,3}$", value))
 
 
 def _law(value: Any) -> Any:
@@ -192,7 +210,11 @@ RULES = Kind(
 COLUMNS = pairs(_text, "Write it as SERIES=HEADER.", "str")
 VALUES = pairs(float, "Write it as NAME=VALUE, with a number, as in beta=0.25.", "float")
 BOUNDS = pairs(_bounds, "Give two numbers for each name, as in beta=0,2.", "Sequence[float] | str")
-FIRST_VALUES = pairs(_first_value, "Write it as COMPARTMENT=VALUE, or as COMPARTMENT=LOW,HIGH.")
+FIRST_VALUES = replace(
+    pairs(_first_value, "Write it as COMPARTMENT=VALUE, or as COMPARTMENT=LOW,HIGH."),
+    prepare=_tuples_as_bounds,
+)
+FILES = pairs(lambda value: value, "Write it as NAME=FILE.")
 LAWS = pairs(_law, "Write it as RATE=LAW.")
 TABLE = Kind(
     lambda value: _require(isinstance(value, dict), value),

@@ -15,13 +15,14 @@ from psoseir.inference.curves import curves_table, follow
 from psoseir.inference.design import Design
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.trials import TRIAL, Part, Search, explore, stream
+from psoseir.problem.building import horizon_warnings
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array, Found
 from psoseir.search.optimizers import OPTIMIZERS
 from psoseir.search.refining import refine, step_price
+from psoseir.studies.fit.misfit import misses, poor_fit
 from psoseir.studies.fit.study import Fit
 from psoseir.studies.fit.summary import problem_summary, resolved_settings, threshold_entry
-from psoseir.studies.fit.warnings import poor_fit
 
 _REFINED = "+refine"
 METHODS = [
@@ -61,7 +62,11 @@ class Compare(Fit):
             evaluations=[int(part["spent"][0]) for part in parts],
             seconds=[float(part["spent"][1]) for part in parts],
         )
-        warnings = [*problem.warnings, *poor_fit(problem, best.point)]
+        warnings = [
+            *problem.warnings,
+            *horizon_warnings(problem, horizon),
+            *poor_fit(plan.case, problem, misses(problem, best.point)),
+        ]
         if problem.steps > plan.problem.steps:
             warnings.append(
                 f"The best fit has fast rates. The searches took {plan.problem.steps} steps a day, and their "

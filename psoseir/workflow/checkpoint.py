@@ -19,6 +19,7 @@ from psoseir.inference.trials import Part
 from psoseir.problem.case import Case
 from psoseir.result import Result, load
 from psoseir.studies.study import Study
+from psoseir.workflow.inputs import DATA_FILE
 from psoseir.workflow.members import Campaign
 
 
@@ -134,16 +135,21 @@ def _identity(study: Study, campaign: Campaign) -> dict[str, Any]:
     if study.extensible:
         run.pop("trials", None)
     cases = [member.case for member in campaign.members if isinstance(member.case, Case)]
-    models = {name: text for name, text in campaign.inputs.items() if name.endswith(".toml")}
+    models = {name: text for name, text in campaign.inputs.items() if name != DATA_FILE}
     return {
         "command": study.verb,
         **run,
         "region": [member.region for member in campaign.members],
         "mobility": "mobility" in run,
-        "data": _hash([(case.data_hash, case.population) for case in cases]),
+        "data": _hash([(_data_hash(case), case.population) for case in cases]),
         "model file": _hash(models) if models else None,
         "version": __version__,
     }
+
+
+def _data_hash(case: Case) -> str:
+    """Covariates count beyond the last day of counts too."""
+    return case.hash_through(None) if case.model and case.model.covariates else case.data_hash
 
 
 def _hash(value: Any) -> str:

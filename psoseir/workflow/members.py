@@ -13,12 +13,14 @@ from psoseir.data.tables.headers import COUNTS
 from psoseir.errors import InputError, suggestion
 from psoseir.findings import Findings
 from psoseir.model.definition import Model
-from psoseir.model.reading import load_model
-from psoseir.model.system import data_names
+from psoseir.model.names import data_names
 from psoseir.problem.case import Case
+from psoseir.problem.covariates import TRENDS
 from psoseir.problem.knots import check_divided
 from psoseir.settings.declaration import Settings
-from psoseir.workflow.inputs import DATA_FILE, FrameCopy, model_names
+from psoseir.workflow.inputs import DATA_FILE, FrameCopy
+from psoseir.workflow.models import Models, open_models, with_sizes
+from psoseir.workflow.reruns import changed_data
 
 
 @dataclass(frozen=True)
@@ -52,11 +54,14 @@ class Campaign:
 
 
 def open_campaign(settings: Settings, progress: Progress | None = None) -> Campaign:
-    loaded = [load_model(name, settings.changes) for name in settings.model]
-    for model in loaded:
+    opened = open_models(settings)
+    models = opened.models
+    for model in models.values():
         _check_columns(settings, model)
-    models = dict(zip(model_names(loaded), loaded, strict=True))
-    source = open_source(settings.source, settings.reading, progress)
+    strata = [model.strata.name for model in models.values() if model.strata]
+    wanted = tuple(dict.fromkeys(name for model in models.values() for name in _columns_of(model)))
+    reading = replace(settings.reading, stratum=next(iter(strata), None), wanted=wanted)
+    source = open_source(settings.source, reading, progress)
     everywhere = "all" in settings.region and "all" not in source.regions
     regions = [
         *(source.regions if everywhere else ()),
@@ -69,22 +74,27 @@ def open_campaign(settings: Settings, progress: Progress | None = None) -> Campa
             "add a population column, or give a [population] table in a run file."
         )
     populations = _populations(source, settings)
-    stored, copy = replace(settings, model=tuple(models)), None
+    stored, copy = opened.settings, None
     if not isinstance(settings.source, str | Path):
         copy = FrameCopy(settings.source, stored, source.regions)
         stored = copy.settings
     elif settings.source not in NAMES:
         stored = replace(stored, source=str(Path(settings.source).expanduser().absolute()))
-    texts = {name: model.text for name, model in models.items() if model.text is not None}
     members = []
     for region, record in records.items():
         population = populations.get(region) if isinstance(stored.population, Mapping) else stored.population
         # A Dask client cannot travel to its workers.
         own = replace(stored, region=(region,) if region else (), population=population, cluster=None)
         data = {DATA_FILE: copy.of(region)} if copy else {}
-        members += _members(own, region, record, models, data, progress)
+        members += _members(own, region, record, opened, data, progress)
     several = len(members) > 1 or (everywhere and bool(source.regions))
-    return Campaign(stored, texts | ({DATA_FILE: copy.whole} if copy else {}), source.name, members, several)
+    return Campaign(
+        stored,
+        opened.inputs(*models) | ({DATA_FILE: copy.whole} if copy else {}),
+        source.name,
+        members,
+        several,
+    )
 
 
 def _records(source: Source, regions: list[str] | list[None]) -> dict[str | None, Record | InputError]:
@@ -106,7 +116,7 @@ def _members(
     settings: Settings,
     region: str | None,
     record: Record | InputError,
-    models: Mapping[str, Model],
+    opened: Models,
     data: Mapping[str, str],
     progress: Progress | None,
 ) -> list[Member]:
@@ -116,9 +126,9 @@ def _members(
     except InputError as error:
         case = error
     members = []
-    for name, model in models.items():
+    for name, model in opened.models.items():
         own = case if isinstance(case, InputError) else _with_model(case, model, settings)
-        inputs = {**data, name: model.text} if model.text is not None else data
+        inputs = {**data, **opened.inputs(name)}
         members.append(Member(region, name, own, replace(settings, model=(name,)), inputs))
     return members or [Member(region, None, case, settings, data)]
 
@@ -128,7 +138,8 @@ def _with_model(case: Case, model: Model, settings: Settings) -> Case | InputErr
         check_divided(model, asked=bool(settings.interval or settings.knots))
     except InputError as error:
         return error
-    return replace(case, model=model)
+    model, population, notes = with_sizes(model, case.population, given=settings.population is not None)
+    return replace(case, model=model, population=population, notes=(*case.notes, *notes))
 
 
 def _populations(source: Source, settings: Settings) -> dict[str | None, float]:
@@ -158,26 +169,27 @@ def _case(settings: Settings, record: Record, progress: Progress | None) -> Case
             reading=settings.reading,
         )
     population = settings.population if isinstance(settings.population, float) else record.population
-    return Case(record, None, population, start, end, factors)
+    if settings.mobility_trend not in (None, *TRENDS):
+        raise InputError(f'--mobility-trend is "{settings.mobility_trend}". Choose from {", ".join(TRENDS)}.')
+    case = Case(record, None, population, start, end, factors, settings.mobility_trend or TRENDS[0])
+    return replace(case, notes=tuple(changed_data(settings.rerun_of, case)))
 
 
-def _check_columns(settings: Settings, model: Model) -> None:
-    known = [
-        "date",
-        "region",
-        "country",
-        "population",
-        "as_of",
-        *COUNTS,
-        *model.observe,
-        *model.covariates.values(),
-    ]
-    known += [
+def _columns_of(model: Model) -> list[str]:
+    """The series that it observes or uses."""
+    first = [
         name
         for each, ways in model.initial.items()
         for way in ways
         for name in data_names(model, each, way.formulas)
     ]
+    trials = [each.trials for each in model.observe.values() if each.trials]
+    return [*model.observe, *model.covariates.values(), *first, *trials]
+
+
+def _check_columns(settings: Settings, model: Model) -> None:
+    known = ["date", "region", "country", "population", "as_of", *COUNTS, *_columns_of(model)]
+    known += [model.strata.name] if model.strata else []
     for name in settings.column:
         if name not in known:
             raise InputError(

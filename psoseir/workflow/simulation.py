@@ -18,7 +18,6 @@ from psoseir.findings import FORMAT, Findings
 from psoseir.findings.folder import read, write
 from psoseir.model import ModelFile
 from psoseir.model.library import built_in_models
-from psoseir.model.reading import load_model
 from psoseir.report.files import render
 from psoseir.result import Result
 from psoseir.settings.declaration import Settings, flag_of, options_of
@@ -30,9 +29,11 @@ from psoseir.studies.simulate.outcomes import simulate
 from psoseir.studies.simulate.setup import Setup
 from psoseir.workflow.campaign import run_study
 from psoseir.workflow.checkpoint import named_folder
+from psoseir.workflow.models import open_models, with_sizes
 
+_CONTINUED = ("fit", "sample")
 _KEPT_FIT, _KEPT_MODEL = "fit.json", "model.toml"
-_OWN = ("horizon", "scenarios", "out", "quiet")  # the settings that leave a fit as it is
+_OWN = ("horizon", "scenarios", "noise", "seed", "out", "quiet")  # the settings that leave a fit as it is
 
 Start = tuple[Setup, Settings, dict[str, str]]  # with the settings and files that repeat the run
 
@@ -55,8 +56,10 @@ def run_simulation(
     elif _is_saved(settings.source):
         setup, settings, inputs = _continued(_saved(settings), settings)
     else:
-        setup, settings, inputs = _continued(_fitted(source, options, parent), settings)
-    findings = simulate(setup, settings, inputs)
+        setup, settings, inputs = _continued(
+            _fitted(source, options, parent), replace(settings, parameters={})
+        )
+    findings = replace(simulate(setup, settings), run=settings.as_run("simulate"), inputs=inputs)
     return Result(findings), _keep(findings, settings.out, parent)
 
 
@@ -82,17 +85,25 @@ def _model(settings: Settings) -> Start:
             "simulate needs one model, or a fit's folder, or a run file. "
             "Try: psoseir simulate sir --population 1e6 --initial I=10"
         )
-    model = load_model(settings.model[0], settings.changes)
-    setup = from_model(model, settings)
+    opened = open_models(settings)
+    [model], asked = opened.models.values(), settings.population
+    model, population, notes = with_sizes(
+        model, asked if isinstance(asked, float) else None, given=bool(asked)
+    )
+    setup = from_model(model, settings, population, notes)
     if model.text is None:
-        return setup, settings, {}
-    return setup, replace(settings, model=(_KEPT_MODEL,)), {_KEPT_MODEL: model.text}
+        return setup, opened.settings, dict(opened.tables)
+    return setup, replace(opened.settings, model=(_KEPT_MODEL,)), {_KEPT_MODEL: model.text, **opened.tables}
 
 
 def _saved(settings: Settings) -> str:
     """The essentials of a fit that has been made, as JSON."""
     for key in options_of("simulate"):
-        if key not in _OWN and key in settings.given and getattr(settings, key) != getattr(Settings(), key):
+        if (
+            key not in (*_OWN, "parameters")
+            and key in settings.given
+            and getattr(settings, key) != getattr(Settings(), key)
+        ):
             raise InputError(
                 f"A fit is continued as it was made, so {flag_of(key)} cannot be set. "
                 "Change a rate with --scenario, or fit again."
@@ -125,10 +136,10 @@ def _fitted(source: Any, options: Mapping[str, Any], parent: Path | None) -> str
 
 def _as_json(fit: Findings, place: str) -> str:
     summary = fit.summary
-    if summary["kind"] == "campaign" and summary["study"] == "fit":
+    if summary["kind"] == "campaign" and summary["study"] in _CONTINUED:
         first = next(member["folder"] for member in summary["members"] if member["folder"])
         raise InputError(f'{place} holds several fits. Simulate one of them, such as its "{first}".')
-    if summary["kind"] != "fit":
+    if summary["kind"] not in _CONTINUED:
         raise InputError(
             f'{place} comes from {summary.get("study", summary["kind"])}. Give a result of "psoseir fit".'
         )
@@ -141,8 +152,12 @@ def _continued(fit: str, settings: Settings) -> Start:
         kept = json.loads(fit)
         if kept["format"] > FORMAT:
             raise InputError("The fit was written by a newer psoseir. Upgrade psoseir.")
-        setup = from_fit(kept)
-    return setup, Settings(_KEPT_FIT, **{key: getattr(settings, key) for key in _OWN}), {_KEPT_FIT: fit}
+        setup = from_fit(kept, settings.horizon, settings.parameters)
+    return (
+        setup,
+        Settings(_KEPT_FIT, **{key: getattr(settings, key) for key in (*_OWN, "parameters")}),
+        {_KEPT_FIT: fit},
+    )
 
 
 @contextmanager

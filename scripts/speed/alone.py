@@ -33,7 +33,9 @@ def swarm_quality() -> Rows:
     """How far the best of 50 unrefined trials is above the lowest NRMSE that any refined trial reaches."""
     gaps: dict[bool, list[float]] = {False: [], True: []}
     for region in ("Italy", *open_source("dpc").regions):
-        objective = problem_of("dpc", region=region, end="2020-04-15", mobility="google").objective
+        objective = problem_of(
+            "dpc", region=region, end="2020-04-15", mobility="google", mobility_trend="quadratic"
+        ).objective
         rng = np.random.default_rng(0)
         found = {rule: [fly(objective, rng, 200, 150, published=rule) for _ in range(50)] for rule in gaps}
         lowest = min(
@@ -76,7 +78,7 @@ def python_calls() -> Rows:
     for model in ("seiqrdp", "sir"):
         problem = psoseir.Problem("example", model=model)
         objective = problem._problem.objective
-        points = np.random.default_rng(0).uniform(*problem.bounds.T, (200, len(problem.names)))
+        points = objective.box.values(np.random.default_rng(0).random((200, len(problem.names))))
         routine, values = objective.exact, np.ascontiguousarray(objective.filled(points).T)
         call = partial(
             routine.kernel, routine.whole, routine.numbers, values, 200, 200, 0, np.empty((2, 200))

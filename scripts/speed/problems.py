@@ -71,7 +71,7 @@ class Bench:
 
     @property
     def first(self) -> np.ndarray:
-        states = self.problem.integrator.states(self.problem.objective.values, 0)[0]
+        states = self.problem.integrator.states(self.problem.objective.values, 0)[0, 0]
         return np.delete(states, 1) if len(states) == 7 else np.insert(states, 2, 0.0)
 
     @property
@@ -96,6 +96,7 @@ def problem_of(source: Any, **settings: Any) -> Problem:
 
 
 ITALY = {"region": "Italy", "population": 60_359_546, "end": "2020-04-15", "mobility": "google"}
+ITALY |= {"mobility_trend": "quadratic"}  # as in the paper, and in the peers' equations
 
 
 def benches() -> list[Bench]:

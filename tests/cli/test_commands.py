@@ -24,7 +24,7 @@ def test_fit_prints_its_findings_and_its_run_file_repeats_them(tmp_path, capsys)
     )
     assert first == second
     assert (first["fixed"], first["bounds"]["beta"], first["bounds"]["E0"]) == (
-        {"alpha": 0.08},
+        {"alpha": 0.08, "reported": 1},
         [0.5, 1.5],
         [100, 5000],
     )

@@ -6,7 +6,6 @@ import pytest
 
 import psoseir
 from psoseir.inference import region
-from psoseir.inference.curves import curves_at
 from psoseir.inference.ensemble import Ensemble
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -24,6 +23,10 @@ b = { bounds = [-10, 10] }
 idle = 0.5
 """
 DAYS, HORIZON = np.arange(41), 30
+
+
+def within(cost):
+    return 1.05**2 * cost
 
 
 def terms(t):
@@ -108,7 +111,8 @@ def test_verdicts(linear):
     found = {
         name: (each["verdict"], each["on_bound"]) for name, each in result.summary["identifiability"].items()
     }
-    assert (found["a"], found["b"]) == (("determined", None), ("one-sided", "upper"))
+    assert (found["a"], found["b"]) == (("undetermined", None), ("one-sided", "upper"))
+    assert "bound of b" in result.summary["identifiability"]["a"]["doubt"]  # a trades off with it
     assert found["idle"][0] == "undetermined"
     assert any("bound" in each and "the data do not determine" in each for each in result.warnings)
 
@@ -118,14 +122,14 @@ def test_exploring_improves_on_a_poor_search(problem_of):
     ensemble = Ensemble(problem, problem.guess[None], problem.guess[None])
     lowest = ensemble.best.cost
     poorer = region.refine(problem.objective, problem.guess, 6)
-    vars(ensemble)["best"] = poorer
-    found = region.explore_region(ensemble, 0.05, 30, np.random.default_rng(0))
+    found = region.explore_region(problem, poorer, ensemble.points, within, 30, np.random.default_rng(0))
     assert poorer.cost > 1.2 * lowest
     assert found.best.cost <= 1.001 * lowest
     assert problem.objective.costs(found.points).max() <= found.threshold <= 1.001 * 1.05**2 * lowest
 
 
 ITALY = {"region": "Italy", "end": "2020-04-15", "mobility": "google", "population": 60_359_546}
+ITALY |= {"mobility_trend": "quadratic"}
 
 
 @pytest.fixture(scope="module")
@@ -151,10 +155,12 @@ def test_italy_band_depends_on_neither_seed_nor_trials(italy, seed):
 def test_italy_band_holds_every_point_of_the_profiles(problem_of, real_data):
     problem = problem_of("dpc", **ITALY)
     start = problem.guess[None]
-    found = region.explore_region(Ensemble(problem, start, start), 0.05, 30, np.random.default_rng(0))
+    found = region.explore_region(
+        problem, Ensemble(problem, start, start).best, start, within, 30, np.random.default_rng(0)
+    )
     inside = [each.point for stops in found.profiles for each in stops if each.cost <= found.threshold]
     band, profiled = (
-        curves_at(problem, np.array(each), problem.window.last + 30) for each in (found.points, inside)
+        problem.curves(np.array(each), problem.window.last + 30) for each in (found.points, inside)
     )
     for name in problem.targets:
         assert band[name][:, -1].min() <= profiled[name][:, -1].min()

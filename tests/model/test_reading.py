@@ -1,7 +1,7 @@
 import pytest
 
 from psoseir import InputError
-from psoseir.model.reading import load_model, read_model
+from psoseir.model.reading import open_model, read_model
 
 SIR = """\
 compartments = ["S", "Infected", "R"]
@@ -16,6 +16,11 @@ Infected = 1
 [observe]
 active = "Infected"
 """
+
+
+def load_model(name, changes=None):
+    file = open_model(name)
+    return read_model(file.text, file.name, changes)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +48,7 @@ active = "Infected"
         ('"gamma * Infected"', "gamma * Infected", "is not valid TOML"),
         ('"gamma * Infected"', '"new(R)"', "It belongs under [observe]"),
         ('active = "Infected"', 'active = "new(S -> R)"', "the model has no such flow"),
-        ('"gamma * Infected"', '"gamma if t < beta else 0"', "whole day"),
+        ('"gamma * Infected"', '"gamma if t < Infected else 0"', "changes over time"),
         ('"R"]', '"R", ' + ", ".join(f'"C{k}"' for k in range(40)) + "]", "the limit is 40"),
     ],
 )

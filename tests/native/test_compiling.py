@@ -3,9 +3,10 @@ import subprocess
 import sys
 
 PROGRAM = """
+import sys
 from psoseir.native.compiling import compile_source
 compiled = compile_source("def kernel(x):\\n    return x + 1\\n", "i")
-print(compiled(41), compiled.code.cache_hits)
+print(compiled(41), int("numba" not in sys.modules))
 """
 
 
@@ -17,8 +18,8 @@ def run(cache):
 def test_code_is_kept_between_processes_and_a_damaged_copy_is_replaced(tmp_path):
     assert run(tmp_path) == ["42", "0"]
     assert run(tmp_path) == ["42", "1"]
-    for path in tmp_path.rglob("*.nb?"):
-        path.write_bytes(path.read_bytes()[:40])
+    for path in tmp_path.rglob("*.o"):
+        path.write_bytes(path.read_bytes()[:-40])
     assert run(tmp_path) == ["42", "0"]
 
 

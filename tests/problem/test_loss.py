@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 from psoseir.errors import InputError
-from psoseir.inference.curves import curves_at
 from psoseir.problem import loss as losses
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "check_coverage.py"))
@@ -34,7 +33,7 @@ def scored(problem_of):
                 for name in problem.names
             }
             point = problem.objective.box.unit(np.array(list(values.values())))
-            curves, days = curves_at(problem, point, problem.window.last), table["day"].to_numpy()
+            curves, days = problem.curves(point, problem.window.last), table["day"].to_numpy()
             pairs = {name: (table[name].to_numpy(), curves[name][0, days]) for name in problem.targets}
             if problem.loss.likelihood:  # the first count is of the days before the start
                 pairs = {name: (counts[1:], means[1:]) for name, (counts, means) in pairs.items()}

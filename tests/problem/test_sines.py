@@ -6,10 +6,10 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 from psoseir.errors import InputError
+from psoseir.problem.building import build_problem
 from psoseir.problem.loss import loss_named
-from psoseir.problem.problem import build_problem
+from psoseir.problem.opening import open_window
 from psoseir.problem.sines import prefit
-from psoseir.problem.window import open_window
 from psoseir.settings.gathering import gather
 from psoseir.workflow.members import open_campaign
 

@@ -55,7 +55,7 @@ def page(visit):
 def test_the_page_needs_nothing_else(page, visit):
     assert visit[1] == []
     widths = page.evaluate("[...document.images].map(each => each.alt && each.naturalWidth)")
-    assert widths == [1440] * 5
+    assert widths == [1440] * 7
     assert page.evaluate(
         "[...document.links].every(each => document.querySelector(each.getAttribute('href')))"
     )

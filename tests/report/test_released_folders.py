@@ -78,9 +78,11 @@ def test_its_run_file_gives_its_numbers(name, tmp_path):
         assert set(old.summary) <= set(new.summary)
         for key, table in old.tables.items():
             assert set(table) <= set(new.tables[key]), key
+        assert any("data have changed" in each for each in new.warnings) == (name == "fit")
         if name == "fit":  # it was fitted to another draw of the example
             assert list(new.parameters) == list(old.parameters)
-            assert all(new.summary[key] == old.summary[key] for key in ("start", "end", "horizon", "fixed"))
+            assert all(new.summary[key] == old.summary[key] for key in ("start", "end", "horizon"))
+            assert new.summary["fixed"] == old.summary["fixed"] | {"reported": 1}
         elif verb in ("fit", "compare"):
             assert new.summary["loss"]["value"] == pytest.approx(old.summary["loss"]["value"], rel=1e-3)
             assert new.parameters == pytest.approx(old.parameters, rel=0.02)

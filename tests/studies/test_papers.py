@@ -10,7 +10,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import psoseir
-from psoseir.model.reading import load_model
+from psoseir.model.reading import open_model, read_model
 from psoseir.settings.gathering import gather
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -29,6 +29,11 @@ I = 1
 [observe]
 B = "I"
 """
+
+
+def load_model(name, changes=None):
+    file = open_model(name)
+    return read_model(file.text, file.name, changes)
 
 
 def fit(run, trials=3, **settings):

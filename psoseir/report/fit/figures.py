@@ -5,45 +5,78 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from psoseir.findings import Findings
 from psoseir.findings.fit import FitSummary
-from psoseir.report.axes import day_axis, log_axis, number_axis, positions
+from psoseir.report.axes import log_axis, number_axis, positions
+from psoseir.report.curves import (
+    CUT,
+    MOST_RATES,
+    UNEVEN,
+    Legend,
+    data_and_curves,
+    finite,
+    joined,
+    largest,
+    rate_names,
+    rates,
+    series_panels,
+)
 from psoseir.report.document import Chart
-from psoseir.report.figure import BAND, BEST, BLUE, GREY, GUIDE, INK, OBSERVED, PALE_GREY, RIVAL, Panels
+from psoseir.report.figure import (
+    BAND,
+    BLUE,
+    INK,
+    OBSERVED,
+    PALE_GREY,
+    RIVAL,
+    VERMILION,
+    Panels,
+)
 from psoseir.report.fit.parameter_figures import parameter_charts
 from psoseir.report.fit.text import band_meaning
-from psoseir.report.wording import per_period, percent, series_order, series_title, subject
-
-_MOST_RATES = 12
+from psoseir.report.wording import percent, subject
 
 
 def charts(findings: Findings) -> list[Chart]:
-    summary = FitSummary.of(findings)
+    summary, curves = FitSummary.of(findings), findings.tables["curves"]
     band = f"The band spans {band_meaning(summary)}. It is not a prediction interval."
-    cut = " A band or a rival curve that runs far above the best fit is cut off; curves.csv has all of it."
     ahead = "Past the end of the data, the curves show what the model does if nothing else changes. "
+    legend, uneven = Legend("Best fit", _band_label(summary)), UNEVEN * bool(summary.roles.per_period)
+    drawn = partial(data_and_curves, summary, curves, legend)
     found = [
         Chart(
             "fit",
             "Data and fit",
-            (ahead if summary.horizon else "") + band + cut,
-            partial(_fit, findings),
-        )
+            ahead * bool(summary.horizon) + band + CUT + uneven,
+            partial(drawn, findings.tables["probable_curves"]),
+        ),
+        Chart(
+            "fit_log",
+            "On a log scale",
+            "Steady growth is a straight line here. Zeros cannot be shown.",
+            partial(drawn, logs=True),
+        ),
+        Chart(
+            "residuals",
+            "Residuals",
+            "Each report less the best fit. Runs above or below the line are what the model does not follow.",
+            partial(_residuals, summary, curves),
+        ),
     ]
-    rates = list(dict.fromkeys([*summary.roles.derived, *summary.roles.rates]))
-    rates.sort(key=lambda name: name != "Rt")
-    if rates:
-        rest = f" The first {_MOST_RATES} are shown; curves.csv has all." if len(rates) > _MOST_RATES else ""
-        title = "Rates" if "Rt" not in rates else "Rt and rates" if len(rates) > 1 else "Rt"
+    if summary.held:
+        caption = "The reports, and the band in which the noise puts 95% of them if the best fit is true."
+        found.append(Chart("noise", "Check of the noise", caption + uneven, partial(_noise, summary, curves)))
+    if names := rate_names(summary):
+        rest = f" The first {MOST_RATES} are shown." * (len(names) > MOST_RATES)
+        title = "Rates" if not names[0].startswith("Rt") else "Rt and rates" if len(names) > 1 else "Rt"
         found.append(
             Chart(
                 "rates",
                 f"{title} over time",
-                band + cut + rest,
-                partial(_rates, findings, rates[:_MOST_RATES]),
+                band + CUT + rest,
+                partial(rates, summary, curves, legend, names[:MOST_RATES]),
             )
         )
     found += parameter_charts(findings)
@@ -55,97 +88,61 @@ def charts(findings: Findings) -> list[Chart]:
     return found
 
 
-def _fit(findings: Findings) -> Figure:
-    summary, curves = FitSummary.of(findings), findings.tables["curves"]
-    names = series_order(summary.roles.observed)
-    columns = _columns(findings, len(names))
-    height = 2.8 if len(names) == 1 else 2.1 if len(names) == columns else 1.5
-    panels = Panels(subject(summary), columns=columns, panel_height=height)
-    probable = findings.tables["probable_curves"]
-    for index, name in enumerate(names):
-        curve = curves[curves["series"] == name]
-        unit = per_period(name, summary)
-        units_differ = len({per_period(each, summary) for each in names}) > 1
-        axes = panels.panel(
-            series_title(name), y=f"People{unit}" if units_differ or index % columns == 0 else ""
-        )
-        size = 3 if curve["observed"].count() * columns < 80 else 2.2 if len(curve) * columns < 400 else 1.5
-        axes.plot(
-            positions(curve["date"]), curve["observed"], **OBSERVED, ms=size, clip_on=False, label="Reported"
-        )
-        trials = probable[probable["series"] == name]
-        axes.plot(
-            *_joined(positions(trials["date"]), trials["value"].to_numpy(), trials["trial"].to_numpy()),
-            color=GREY,
-            linewidth=0.4,
-            alpha=0.7,
-            zorder=3,
-            label="Probable trials",
-        )
-        _draw_curve(axes, curve, findings, columns)
-        top = _top(
-            _largest(curve["observed"], curve["best"]), curve["high"], curve["least_squares"], trials["value"]
-        )
-        axes.set_ylim(min(0, -1.05 * _largest(-curve["observed"], -curve["best"])), 1.05 * top or 1)
+def _within_data(summary: FitSummary, curves: pd.DataFrame) -> pd.DataFrame:
+    return curves[positions(curves["date"]) <= positions([summary.end])[0]]
+
+
+def _residuals(summary: FitSummary, curves: pd.DataFrame) -> Figure:
+    panels, each = series_panels(
+        summary, _within_data(summary, curves), label="Reported less fitted", height=0.7
+    )
+    for _, axes, curve in each:
+        errors = curve["observed"] - finite(curve["best"])
+        axes.plot(positions(curve["date"]), errors, **OBSERVED, ms=2.2)
+        axes.axhline(0, color=BLUE, linewidth=1)
+        reach = 1.1 * largest(errors.abs()) or 1
+        axes.set_ylim(-reach, reach)
     return panels.finish()
 
 
-def _rates(findings: Findings, names: list[str]) -> Figure:
-    curves = findings.tables["curves"]
-    columns = _columns(findings, len(names))
-    height = 2.2 if len(names) == 1 else 1.4 if columns > 1 else 1.0
-    unit = " (rates are per day)" if FitSummary.of(findings).roles.rates else ""
-    panels = Panels(subject(FitSummary.of(findings)) + unit, columns=columns, panel_height=height)
-    end = positions([FitSummary.of(findings).end])[0]
-    for name in names:
-        curve = curves[curves["series"] == name]
-        axes = panels.panel(name)
-        _draw_curve(axes, curve, findings, columns)
-        fitted = curve[positions(curve["date"]) <= end]
-        top = _top(_largest(curve["best"], fitted["high"]), curve["high"], curve["least_squares"])
-        bottom = -1.05 * _top(_largest(-curve["best"], -fitted["low"]), -curve["low"])
-        if name == "Rt":
-            axes.axhline(1, color=GREY, linewidth=0.6, zorder=2)
-            top = max(top, 1.1)
-        if name == "Rt" and top > 20:  # on a linear scale, nobody could see where it crosses 1
-            log_axis(axes.yaxis, float(np.clip(np.nan_to_num(curve["low"].min()), 0.01, 0.5)), 1.3 * top, 5)
-        else:
-            axes.set_ylim(bottom, 1.08 * top or 1)
+def _noise(summary: FitSummary, curves: pd.DataFrame) -> Figure:
+    panels, each = series_panels(summary, _within_data(summary, curves))
+    for name, axes, curve in each:
+        curve = curve.dropna(subset="predictive_low")
+        x, low, high = (
+            positions(curve["date"]),
+            finite(curve["predictive_low"]),
+            finite(curve["predictive_high"]),
+        )
+        outside = (curve["observed"] < low) | (curve["observed"] > high)
+        axes.fill_between(x, low, high, **BAND, label="95% of reports, by the noise")
+        axes.plot(x, finite(curve["best"]), color=BLUE, linewidth=1, label="Best fit")
+        axes.plot(x, curve["observed"].mask(outside), **OBSERVED, ms=2.4, label="Reported, inside")
+        axes.plot(
+            x, curve["observed"].where(outside), "x", color=VERMILION, ms=4, mew=1, zorder=6, label="Outside"
+        )
+        axes.text(
+            0.02,
+            1,
+            f"{(summary.held or {})[name]:.0%} inside",
+            transform=axes.transAxes,
+            va="top",
+            fontsize=7.5,
+        )
+        axes.set_ylim(
+            -1.05 * largest(-curve["observed"]),
+            1.12 * largest(curve["observed"], curve["predictive_high"]) or 1,
+        )
     return panels.finish()
 
 
-def _top(needed: float, *others: pd.Series) -> float:
-    """Room for what is needed and for the other curves. One that runs away leaves the panel instead."""
-    heights = map(_largest, others)
-    return max(needed, *(height if height <= 2.5 * needed else 1.4 * needed for height in heights))
-
-
-def _columns(findings: Findings, panels: int) -> int:
-    """Long series need the whole width."""
-    long = findings.tables["curves"]["date"].nunique() > 200
-    if long:
-        return 1 if panels <= 5 else 2
-    return 2 if panels == 4 else min(panels, 3)
-
-
-def _draw_curve(axes: Axes, curve: pd.DataFrame, findings: Findings, columns: int) -> None:
-    summary, x = FitSummary.of(findings), positions(curve["date"])
-    day_axis(axes, curve["date"], ticks={1: 9, 2: 6}.get(columns, 4))
-    axes.set_autoscaley_on(False)
-    axes.plot(x, _finite(curve["best"]), **BEST, label="Best fit")
-    axes.plot(x, _finite(curve["least_squares"]), **RIVAL, label="Least squares")
-    axes.fill_between(x, _finite(curve["low"]), _finite(curve["high"]), **BAND, label=_band_label(findings))
-    if summary.horizon:
-        axes.axvline(float(positions([summary.end])[0]), **GUIDE, label="End of data")
-
-
-def _band_label(findings: Findings) -> str:
-    region = FitSummary.of(findings).near_best
+def _band_label(summary: FitSummary) -> str:
+    region = summary.near_best
     if not region:
         return "Range of the probable trials"
     if region.confidence:
         return f"Fits within the {percent(region.confidence)} likelihood threshold"
-    return f"Fits within {percent(region.tolerance)} of the lowest {FitSummary.of(findings).loss.label}"
+    return f"Fits within {percent(region.tolerance)} of the lowest {summary.loss.label}"
 
 
 def _convergence(findings: Findings) -> Figure:
@@ -158,11 +155,11 @@ def _convergence(findings: Findings) -> Figure:
     label = summary.loss.label
     axes = panels.panel(x="Iteration", y=label[:1].upper() + label[1:])
     number_axis(axes.xaxis, 8, whole=True)
-    losses = _finite(table["loss"])
+    losses = finite(table["loss"])
     probable = table["trial"].isin(trials["trial"][trials["probable"].astype(bool)]).to_numpy()
     for chosen, colour, name in ((~probable, PALE_GREY, "Other trials"), (probable, BLUE, "Probable trials")):
         if chosen.any():
-            lines = _joined(
+            lines = joined(
                 table["iteration"].to_numpy()[chosen], losses[chosen], table["trial"].to_numpy()[chosen]
             )
             axes.plot(*lines, color=colour, linewidth=0.7, label=name)
@@ -183,21 +180,3 @@ def _convergence(findings: Findings) -> Figure:
     elif high > low:
         axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
     return panels.finish()
-
-
-def _joined(x: np.ndarray, y: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every trial's curve as one line with gaps, which draws far faster than many lines."""
-    order = np.lexsort((x, trial))
-    gaps = np.flatnonzero(trial[order][1:] != trial[order][:-1]) + 1
-    return np.insert(x[order].astype(float), gaps, np.nan), np.insert(_finite(y)[order], gaps, np.nan)
-
-
-def _finite(values: pd.Series | np.ndarray) -> np.ndarray:
-    """With a gap wherever a value overflowed, or is too large for the renderer."""
-    values = np.asarray(values, dtype=float)
-    return np.where(np.abs(values) < 1e100, values, np.nan)
-
-
-def _largest(*columns: pd.Series) -> float:
-    """The largest finite value, or 0 if that is larger."""
-    return max(float(np.nanmax(_finite(column), initial=0)) for column in columns)

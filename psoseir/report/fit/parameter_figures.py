@@ -45,7 +45,10 @@ def parameter_charts(findings: Findings) -> list[Chart]:
     else:
         caption = "Where the trials stopped. This measures the search, not what the data determine."
     if len(panels) < len(names):
-        caption += " A parameter with a value for each interval has one panel, with the range of each."
+        caption += (
+            " A parameter with a value for each interval, group or region has one panel, with the range of "
+            "each."
+        )
     if len(panels) > _MOST_PANELS:
         caption += f" The first {_MOST_PANELS} of {len(panels)} are shown; trials.csv has all."
     shown = dict(list(panels.items())[:_MOST_PANELS])
@@ -85,7 +88,11 @@ def _densities(findings: Findings, shown: dict[str, list[str]]) -> Figure:
             axes = panels.panel(names[0], y="Density" if index % columns == 0 else "")
             _density(axes, findings, names[0])
         else:
-            _pieces(panels.panel(family, x="Interval"), findings, names)
+            _pieces(
+                panels.panel(family, x="Interval" if "[" not in names[0] else "In the order of the table"),
+                findings,
+                names,
+            )
     return panels.finish()
 
 
@@ -120,6 +127,7 @@ def _pieces(axes: Axes, findings: Findings, names: list[str]) -> None:
     near_best = findings.tables.get("near_best")
     sample = (trials if near_best is None else near_best)[names]
     x = np.array([int(tail) if (tail := name.rpartition("_")[2]).isdecimal() else -1 for name in names])
+    x = np.arange(1, len(names) + 1) if "[" in names[0] else x
     low, high = np.array(sample.min()), np.array(sample.max())
     for index, name in enumerate(names):
         if found := summary.identifiability.get(name):
@@ -128,7 +136,7 @@ def _pieces(axes: Axes, findings: Findings, names: list[str]) -> None:
     sides = np.column_stack([x - 0.4, x + 0.4, x + np.nan]).ravel()
     axes.fill_between(sides, np.repeat(low, 3), np.repeat(high, 3), color=PALE_BLUE, lw=0, label=label)
     probable = trials.loc[trials["probable"].astype(bool), names].to_numpy()
-    label = "Probable trials, by interval"
+    label = "Probable trials, each value"
     axes.plot(
         np.tile(x, len(probable)), probable.ravel(), ".", color=INK, ms=2.5, mew=0, zorder=3, label=label
     )

@@ -29,6 +29,7 @@ def tables(findings: Findings) -> list[Table]:
     summary = FitSummary.of(findings)
     return [
         _parameters(summary),
+        _derived(summary),
         _methods(summary),
         _peaks(summary),
         _errors(summary),
@@ -39,10 +40,10 @@ def tables(findings: Findings) -> list[Table]:
 
 
 def families(names: Iterable[str]) -> dict[str, list[str]]:
-    """Parameters grouped by what they are a piece of: alpha_0 and alpha_1 under alpha."""
+    """Parameters by what they are a part of: alpha_0, alpha_1 and alpha[60+] under alpha."""
     grouped: dict[str, list[str]] = {}
     for name in names:
-        grouped.setdefault(re.sub(r"_\d+$", "", name), []).append(name)
+        grouped.setdefault(re.sub(r"_\d+$|\[.*", "", name), []).append(name)
     return grouped
 
 
@@ -78,6 +79,23 @@ def _parameters(summary: FitSummary) -> Table:
             else " Low to high is the range in the near-best region."
         )
     return Table("Parameters", header, rows, "<>>>>>><"[: len(header)], note)
+
+
+def _derived(summary: FitSummary) -> Table:
+    def limit(value: float | None) -> str:
+        return "no limit" if value is not None and math.isinf(value) else number(value)
+
+    region, width = summary.near_best, 4 if summary.near_best else 2
+    rows = [
+        [name, number(each.value), limit(each.low), limit(each.high)][:width]
+        for name, each in summary.derived.items()
+    ]
+    note = "Low to high is the range in the near-best region." if region else ""
+    if region and region.confidence:
+        note = f"Low to high is each one's own {percent(region.confidence)} profile interval."
+    if any(each.doubt == "the fit is poor" for each in summary.identifiability.values()):
+        note += " The fit is poor, so do not rely on them."
+    return Table("Derived values", ["Value", "Best fit", "Low", "High"][:width], rows, "<>>>"[:width], note)
 
 
 def _methods(summary: FitSummary) -> Table:

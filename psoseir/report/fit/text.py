@@ -6,7 +6,7 @@ import numpy as np
 
 from psoseir.errors import listing
 from psoseir.findings import Findings
-from psoseir.findings.fit import FitSummary
+from psoseir.findings.fit import FitSummary, ProblemSummary
 from psoseir.report.document import Document
 from psoseir.report.fit.tables import tables
 from psoseir.report.wording import (
@@ -34,10 +34,11 @@ def document(findings: Findings) -> Document:
         _peak(findings),
         _verdicts(summary),
         _trade_offs(summary),
+        _noise(summary),
         f"Ranges and bands span {band_meaning(summary)}. They are not prediction intervals: "
         "psoseir forecast gives those.",
     ]
-    series = listing(map(series_label, series_order(summary.series)))
+    series = fitted_series(summary)
     return Document(
         title=f"{subject(summary)}: fit of {summary.model.name}",
         subtitle=f"Fitted to {series} from {day(summary.start)} to {day(summary.end)}, in a population "
@@ -45,6 +46,13 @@ def document(findings: Findings) -> Document:
         statements=[statement for statement in statements if statement],
         tables=tables(findings),
     )
+
+
+def fitted_series(summary: ProblemSummary) -> str:
+    names = series_order(summary.roles.observed)
+    stems = dict.fromkeys(name.partition("[")[0] if summary.strata else name for name in names)
+    apart = f" by {next(iter(summary.strata))}" if summary.strata and list(stems) != names else ""
+    return listing(map(series_label, stems)) + apart
 
 
 def band_meaning(summary: FitSummary) -> str:
@@ -146,7 +154,23 @@ def _verdicts(summary: FitSummary) -> str:
         sentences.append(f"They limit {named(one_sided)} on one side only.")
     if undetermined:
         sentences.append(f"They leave {named(undetermined)} undetermined.")
+    doubts: dict[str, list[str]] = {}
+    for name, each in summary.identifiability.items():
+        doubts.setdefault(each.doubt or "", []).append(name)
+    sentences += [
+        f"The narrow range of {listing(names)} settles nothing: {doubt}."
+        for doubt, names in doubts.items()
+        if doubt
+    ]
     return " ".join(sentences)
+
+
+def _noise(summary: FitSummary) -> str:
+    if not summary.held:
+        return ""
+    counts = [summary.series[name].count for name in summary.held]
+    share = np.average(list(summary.held.values()), weights=counts)
+    return f"Around the best fit, the 95% band of the noise holds {share:.0%} of the {sum(counts):,} reports."
 
 
 def _trade_offs(summary: FitSummary) -> str:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from psoseir.findings import Findings
+from psoseir.findings.periods import per_usual_period
 from psoseir.findings.simulation import SimulationSummary
 from psoseir.report.axes import day_axis, log_axis, positions
 from psoseir.report.document import Chart
@@ -16,6 +17,11 @@ from psoseir.report.simulate.text import band_meaning
 from psoseir.report.wording import per_period, series_title, subject
 
 _DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (8, 3)), (0, (2, 4)))
+_BANDS = {
+    "probable": "Range of the probable trials",
+    "near-best": "Range of the near-best region",
+    "posterior": "95% credible band",
+}
 _MOST_PANELS = 15
 _WIDE = 20  # the ratio of two scenarios' heights beyond which a linear axis would flatten the lower
 
@@ -29,7 +35,7 @@ def charts(findings: Findings) -> list[Chart]:
     main = [name for name in dict.fromkeys([roles.peak, roles.deaths, "Rt"]) if name and name in series]
     rest = [*summary.initial, *roles.rates]
     more = f" The first {_MOST_PANELS} are shown; curves.csv has all." if len(rest) > _MOST_PANELS else ""
-    return [
+    found = [
         Chart("scenarios", "Scenarios", f"What the model does.{band}", partial(_figure, findings, main, 1)),
         Chart(
             "compartments",
@@ -38,19 +44,63 @@ def charts(findings: Findings) -> list[Chart]:
             partial(_figure, findings, rest[:_MOST_PANELS], 2 if len(rest) in (2, 4) else 3),
         ),
     ]
+    if "difference" in findings.tables["curves"]:
+        caption = f"Each scenario less the baseline, point by point.{band}"
+        found.append(
+            Chart(
+                "differences",
+                "Against the baseline",
+                caption,
+                partial(_differences, findings, [name for name in main if name != "Rt"]),
+            )
+        )
+    if groups := [name for label in summary.strata or () if (name := f"{roles.peak}[{label}]") in series]:
+        found.append(
+            Chart(
+                "groups",
+                "Each group",
+                f"What the model does.{band}",
+                partial(_figure, findings, groups[:48], 3),
+            )
+        )
+    return found
+
+
+def _differences(findings: Findings, names: list[str]) -> Figure:
+    summary, curves = SimulationSummary.of(findings), findings.tables["curves"]
+    curves = curves.assign(
+        observed=np.nan,
+        best=curves["difference"],
+        low=curves["difference_low"],
+        high=curves["difference_high"],
+    )
+    panels = Panels(subject(summary), panel_height=2.6 if len(names) == 1 else 1.5)
+    for name in names:
+        axes = panels.panel(series_title(name), y=f"More people{per_period(name, summary)}")
+        day_axis(axes, curves["date"], ticks=9)
+        _draw(axes, curves[curves["series"] == name].replace([np.inf, -np.inf], np.nan), summary)
+    return panels.finish()
 
 
 def _figure(findings: Findings, names: list[str], columns: int) -> Figure:
     summary, curves = SimulationSummary.of(findings), findings.tables["curves"]
     panels = Panels(subject(summary), columns=columns, panel_height=2.6 if len(names) == 1 else 1.5)
     for name in names:
-        people = name in summary.initial or name in summary.roles.observed
+        people = name.partition("[")[0] in (*summary.initial, *summary.roles.observed)
         axes = panels.panel(series_title(name), y=f"People{per_period(name, summary)}" if people else "")
         day_axis(axes, curves["date"], ticks={1: 9, 2: 6}.get(columns, 4))
         rows = curves[curves["series"] == name].replace([np.inf, -np.inf], np.nan)
+        if name.partition("[")[0] in summary.roles.per_period:
+            rows = _per_usual_period(rows, summary.period)
         _draw(axes, rows, summary)
         _scale(axes, rows, name)
     return panels.finish()
+
+
+def _per_usual_period(rows: pd.DataFrame, period: int) -> pd.DataFrame:
+    days, places = np.unique(positions(rows["date"]), return_inverse=True)
+    scale = per_usual_period(days, period)[places]
+    return rows.assign(**{key: rows[key] * scale for key in ("observed", "best", "low", "high")})
 
 
 def _draw(axes: Axes, rows: pd.DataFrame, summary: SimulationSummary) -> None:
@@ -70,7 +120,9 @@ def _draw(axes: Axes, rows: pd.DataFrame, summary: SimulationSummary) -> None:
         if summary.probable:
             axes.fill_between(x, curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0, zorder=1)
     if summary.probable:
-        axes.fill_between([], [], color=GREY, alpha=0.25, linewidth=0, label="Range of the probable trials")
+        axes.fill_between(
+            [], [], color=GREY, alpha=0.25, linewidth=0, label=_BANDS[summary.band or "probable"]
+        )
     if curve["observed"].count():
         axes.plot(x, curve["observed"], **OBSERVED, markersize=2.2, label="Reported")
     if summary.end_of_data is not None:

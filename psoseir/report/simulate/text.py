@@ -8,7 +8,7 @@ import numpy as np
 from psoseir.findings import Findings
 from psoseir.findings.simulation import SimulationSummary
 from psoseir.report.document import Document, Table
-from psoseir.report.wording import count, day, number, per_period, plural, series_label, subject
+from psoseir.report.wording import count, day, number, per_period, plural, series_label, span, subject
 
 _CHANGES = {
     "scale": "{rate} × {amount}",
@@ -27,18 +27,53 @@ def document(findings: Findings) -> Document:
         statements.append(
             f"Ranges and bands span {band_meaning(summary)}. They are not prediction intervals."
         )
+    if "reports" in findings.tables:
+        statements.append("reports.csv holds synthetic reports, drawn from the noise, which psoseir can fit.")
     return Document(
-        title=f"{subject(summary)}: the fit of {model}, continued" if fitted else f"Simulation of {model}",
+        title=(
+            f"{subject(summary)}: the {'posterior' if summary.band == 'posterior' else 'fit'} of {model}, "
+            "continued"
+        )
+        if fitted
+        else f"Simulation of {model}",
         subtitle=f"From {day(summary.start)} to {day(summary.end)}, in a population of "
         f"{count(summary.population)}." + fitted * f" The data end on {day(summary.end_of_data)}.",
         statements=statements,
-        tables=[table for table in (_changes(summary), _outcomes(summary), _setting(summary)) if table.rows],
+        tables=[
+            table
+            for table in (_changes(summary), _outcomes(summary), _gains(summary), _setting(summary))
+            if table.rows
+        ],
     )
 
 
 def band_meaning(summary: SimulationSummary) -> str:
+    if summary.band == "posterior":
+        return f"95% of the posterior, from {plural(summary.probable, 'draw')}, around its median"
+    if summary.band == "near-best":
+        return f"{plural(summary.probable, 'point')} of the fit's near-best region"
     trials = plural(summary.probable, "probable trial")
     return f"the best fit and its {trials}, which show only where the searches stopped"
+
+
+def _gains(summary: SimulationSummary) -> Table:
+    def ranged(scenario: Mapping[str, Any], key: str) -> str:
+        value, low, high = (_people(scenario[key + suffix]) for suffix in ("", "_low", "_high"))
+        return f"{value} ({span(low, high)})" if summary.probable else value
+
+    headers = {
+        "peak_lowered": "Peak lower by",
+        "cases_averted": "Cases averted",
+        "deaths_averted": "Deaths averted",
+    }
+    baseline, *others = summary.scenarios.items()
+    headers = {key: header for key, header in headers.items() if key in baseline[1]}
+    rows = [[name, *(ranged(scenario, key) for key in headers)] for name, scenario in others if headers]
+    note = f"By {day(summary.end)}. Below 0, the scenario is the worse."
+    note += " Each point of the band is compared with itself under the baseline." * bool(summary.probable)
+    return Table(
+        "Against the baseline", ["Scenario", *headers.values()], rows, "<" + ">" * len(headers), note
+    )
 
 
 def _changes(summary: SimulationSummary) -> Table:
@@ -67,9 +102,9 @@ def _outcomes(summary: SimulationSummary) -> Table:
         "rt_below_1": ("Rt below 1", crossing),
     }
     columns = {key: each for key, each in columns.items() if key in next(iter(summary.scenarios.values()))}
-    rows = []
+    rows, (low, high) = [], ("2.5%", "97.5%") if summary.band == "posterior" else ("lowest", "highest")
     for name, scenario in summary.scenarios.items():
-        for label, suffix in [(name, ""), ("  lowest", "_low"), ("  highest", "_high")][
+        for label, suffix in [(name, ""), (f"  {low}", "_low"), (f"  {high}", "_high")][
             : 3 if summary.probable else 1
         ]:
             row = [label, *(write(scenario[key + suffix]) for key, (_, write) in columns.items())]

@@ -19,7 +19,7 @@ from psoseir.search.objective import Array, Found
 def problem_summary(
     kind: str, case: Case, problem: Problem, best: Found, horizon: int, warnings: Iterable[str]
 ) -> ProblemSummary:
-    window, scores = problem.window, scores_of(problem, best)
+    window, scores, strata = problem.window, scores_of(problem, best), problem.model.strata
     return ProblemSummary(
         kind=kind,
         source=case.record.source,
@@ -31,28 +31,35 @@ def problem_summary(
         dated=window.observations.dated,
         period=window.observations.period,
         horizon=horizon,
-        mobility=window.mobility is not None,
-        data_hash=case.data_hash,
+        mobility="mobility" in window.covariates,
+        data_hash=case.hash_through(window.observations.last),
         model=ModelEntry(problem.model.name, problem.model.description),
         knots=[window.label(knot) for knot in problem.knots],
         timeline={
-            "data": dict(problem.timeline.data),
+            "data": {name: np.asarray(each).tolist() for name, each in problem.timeline.data.items()},
             "covariates": {
                 name: {key: np.asarray(value).tolist() for key, value in vars(each).items()}
                 for name, each in problem.timeline.covariates.items()
             },
+            **({"matrices": dict(problem.model.matrices)} if problem.model.matrices else {}),
         },
         fixed={each.name: each.guess for each in problem.parameters if not each.fitted},
         bounds={each.name: [each.lower, each.upper] for each in problem.fitted},
         nrmse=scores.nrmse,
         loss=LossEntry(problem.loss.name, problem.loss.label, scores.loss),
         parameters=scores.parameters,
-        roles=roles(problem.system),
+        roles=roles(problem.system, problem.targets),
+        strata={strata.name: dict(zip(strata.labels, strata.sizes, strict=True))} if strata else None,
     )
 
 
 def resolved_settings(summary: ProblemSummary) -> dict[str, Any]:
-    return {"population": summary.population, "start": summary.start, "end": summary.end}
+    return {
+        "population": summary.population,
+        "start": summary.start,
+        "end": summary.end,
+        "loss": summary.loss.name,
+    }
 
 
 def scores_of(problem: Problem, found: Found) -> Scores:

@@ -41,7 +41,7 @@ def convergence_tables(problem: Problem, parts: Sequence[Part]) -> dict[str, pd.
 
 def region_tables(problem: Problem, region: Region) -> dict[str, pd.DataFrame]:
     values, points = problem.objective.box.values, region.points
-    near_best = {"loss": problem.loss_of(problem.objective.costs(points))} | dict(
+    near_best = {"loss": problem.loss_of(problem.checked_costs(points))} | dict(
         zip(problem.names, values(points).T, strict=True)
     )
     rows = [

@@ -1,26 +1,21 @@
 """Warnings about a fit itself: what it fails to follow, and what the data leave open."""
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from psoseir.data.tables.headers import TOTALS
 from psoseir.errors import listing
 from psoseir.findings.fit import Verdict
-from psoseir.inference.curves import Curves, curves_at
+from psoseir.inference.curves import Curves
 from psoseir.inference.design import Design
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.identifiability import on_bound
 from psoseir.inference.region import MOST_PROFILED, Region
-from psoseir.kernel.losses import dispersion
+from psoseir.kernel.targets import Target
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
+from psoseir.studies.fit.misfit import series_names
 
-# Relative errors of a weekly course. New counts are harder to follow than a level, such as active cases.
-_POOR_COUNTS, _POOR_LEVEL = 0.3, 0.2
-_ALLOWANCE = 3.0  # times the squared error that noise alone is expected to give
-_FEW = 200  # below this many people, a series' course is mostly chance
 _WILD_RT = 30  # measles reaches about 18
 _OVERDISPERSED = 2.0  # deviance for each degree of freedom
 
@@ -28,9 +23,7 @@ _OVERDISPERSED = 2.0  # deviance for each degree of freedom
 def fit_warnings(
     problem: Problem, best: Array, curves: Curves, verdicts: Mapping[str, Verdict]
 ) -> Iterator[str]:
-    yield from poor_fit(problem, best)
     yield from _on_bounds(problem, best)
-    yield from _unsound_intervals(problem, best)
     yield from _rising(problem, curves)
     if (
         "Rt" in curves.best
@@ -40,16 +33,18 @@ def fit_warnings(
             f"Rt reaches {most:,.0f}, which is not credible: the data do not determine it, however close the "
             "fit. Fix the rates that are known from elsewhere, with --fix."
         )
+    if priors := [each.name for each in problem.fitted if each.prior and each.prior.family != "uniform"]:
+        yield f"A fit passes over priors, here those of {listing(priors)}. psoseir sample uses them."
     if "active" in problem.model.observe and "active" not in problem.window.series:
         loose = [
             name
             for name, each in verdicts.items()
-            if each.verdict != "determined" and name not in map(dispersion, problem.targets)
+            if each.verdict != "determined" and name not in problem.system.noise_parameters
         ]
         yield (
-            f"The data have no active count, so the fit rests on {_series(problem.targets)} alone. How many "
-            "are still ill or have recovered follows from the model's form, and is not measured."
-            + (f" The fit cannot determine {listing(loose)}." if loose else "")
+            f"The data have no active count, so the fit rests on {series_names(problem.observed)} "
+            "alone. How many are still ill or have recovered follows from the model's form, and is not "
+            "measured." + (f" The fit cannot determine {listing(loose)}." if loose else "")
         )
     floor = -1e-6 * max(np.nanmax(curves.best[name], initial=1) for name in problem.targets)
     if negative := [name for name in problem.system.compartments if not (curves.best[name] >= floor).all()]:
@@ -64,52 +59,11 @@ def fit_warnings(
         )
 
 
-def poor_fit(problem: Problem, best: Array) -> Iterator[str]:
-    curves, poor, sizes = curves_at(problem, best, problem.window.last), {}, {}
-    few = _FEW if problem.window.population > 100 else 0  # shares and percentages are not people
-    for name, target in problem.targets.items():
-        days = np.flatnonzero(target.weights)
-        reported = target.values[days]
-        sizes[name] = np.abs(reported).max()
-        if (sizes[name] if target.spans is None else reported.sum()) >= few:
-            error = course_error(days, reported, curves[name][0, days], total=name in TOTALS)
-            if error > (_POOR_LEVEL if target.spans is None and name not in TOTALS else _POOR_COUNTS):
-                poor[name] = error
-    if not poor:
-        return
-    if problem.loss.name == "nrmse" and max(map(sizes.__getitem__, poor)) < 0.1 * max(sizes.values()):
-        advice = "Pooled NRMSE gives a small series little weight: try --loss series-nrmse."
-    elif problem.model.name == "waves":
-        advice = "Try a shorter --interval, and look for jumps in the reporting."
-    else:
-        advice = "If the data hold several waves or changes in reporting, try --model waves."
-    misses = [f"{_series([name])} by {error:.0%}" for name, error in poor.items()]
-    yield f"The fit is poor: it misses the weekly course of {listing(misses)}. {advice}"
-
-
-def course_error(days: np.ndarray, reported: Array, fitted: Array, *, total: bool) -> float:
-    """The relative error of weekly means, beyond what noise explains. A total counts by its increases.
-
-    Noise is told from misfit by changing from one report to the next (von Neumann's estimate).
-    """
-    errors = fitted - reported
-    if total:
-        errors, reported = np.diff(errors) / np.diff(days), np.diff(reported) / np.diff(days)
-    if len(errors) < 3:
-        return 0.0
-    width = int(np.clip(round(7 / np.median(np.diff(days))), 1, max(len(errors) // 5, 1)))
-    missed, size = (
-        np.mean(np.convolve(each, np.ones(width) / width, "valid") ** 2) for each in (errors, reported)
-    )
-    noise = np.mean(np.diff(errors) ** 2) / 2 / width
-    return float(np.sqrt(max(missed - _ALLOWANCE * noise, 0) / size)) if size else 0.0
-
-
 def _on_bounds(problem: Problem, best: Array) -> Iterator[str]:
     sides = {name: side for name, unit in zip(problem.names, best, strict=True) if (side := on_bound(unit))}
-    for series in problem.targets:  # a dispersion on its upper bound is Poisson noise, and no fault
-        if sides.get(dispersion(series)) == "upper":
-            del sides[dispersion(series)]
+    for report in problem.system.reports:  # a dispersion on its upper bound is Poisson noise, and no fault
+        if report.noise.takes == "k" and sides.get(report.argument.value) == "upper":
+            del sides[report.argument.value]
     if len(sides) == 1:
         [(name, side)] = sides.items()
         yield (
@@ -135,31 +89,46 @@ def _rising(problem: Problem, curves: Curves) -> Iterator[str]:
             )
 
 
-def _unsound_intervals(problem: Problem, best: Array) -> Iterator[str]:
-    counts = np.concatenate([each.values[each.weights > 0] for each in problem.targets.values()])
-    if problem.loss.likelihood and np.mean(np.abs(counts - counts.round()) > 1e-6) > 0.5:
+def noise_warnings(problem: Problem, best: Array, held: Mapping[str, float]) -> Iterator[str]:
+    """Where the reports do not scatter as the likelihood takes them to."""
+    if not problem.loss.likelihood:
+        return
+    errors, reports = problem.errors(best), dict(zip(problem.observed, problem.system.reports, strict=True))
+    levels = [name for name, each in problem.targets.items() if each.spans is None]
+    if carried := [name for name in levels if _carries_over(problem.targets[name], errors[name][0])]:
         yield (
-            "A likelihood is for whole counts, and these are not, "
-            "so its confidence intervals mean nothing. Use --loss log."
+            f"A likelihood takes each report as independent, but those of {series_names(carried)} carry "
+            "over from day to day, so the intervals are too narrow. If they are running totals, "
+            "observe their increases, "
+            'as in new_cases = "new(S -> I)".'
         )
-    if problem.loss.likelihood and (
-        levels := [name for name in problem.targets if name in ("active", *TOTALS)]
-    ):
-        yield (
-            f"A likelihood takes each count as independent, but those of {_series(levels)} carry over from "
-            "day to day, so the confidence intervals are too narrow. Give new counts if you have them."
-        )
-    if problem.loss.form == "poisson":
+    if all(each.form == "poisson" for each in reports.values()):
         ratio = problem.objective.costs(best)[0] / (problem.count - len(problem.fitted))
         if ratio > _OVERDISPERSED:
+            advice = "Use --loss negative-binomial." if problem.loss.form else "Declare negative_binomial(k)."
             yield (
                 f"The counts vary {ratio:,.1f} times as much around the fit as Poisson counts would, so the "
-                "confidence intervals are too narrow. Use --loss negative-binomial."
+                f"intervals are too narrow. {advice}"
             )
+            return
+    # Three standard errors below what the band claims.
+    least = {name: 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(each.days)) for name, each in problem.targets.items()}
+    if narrow := [
+        f"{series_names([name])} ({share:.0%})" for name, share in held.items() if share < least[name]
+    ]:
+        yield (
+            f"The 95% band of the noise holds too few reports of {listing(narrow)}, so the intervals are too "
+            "narrow. Mend the fit, or declare a wider noise."
+        )
 
 
-def _series(names: Iterable[str]) -> str:
-    return listing([re.sub("^new_", "new ", name) for name in names])
+def _carries_over(target: Target, errors: Array) -> bool:
+    """Whether the series never falls, or each error is much like the one before."""
+    values = target.values[target.days]
+    if len(values) < 8:
+        return False
+    rising = (np.diff(values) >= 0).all() and values[-1] > values[0]
+    return bool(rising or errors[1:] @ errors[:-1] > max(0.5, 3 / np.sqrt(len(values))) * (errors @ errors))
 
 
 def of_method(plan: Design, ensemble: Ensemble, error: float, region: Region | None) -> list[str]:

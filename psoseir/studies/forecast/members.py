@@ -8,10 +8,13 @@ from importlib import resources
 import numpy as np
 
 from psoseir.data import Observations
-from psoseir.kernel import losses
+from psoseir.kernel.targets import Target
+from psoseir.kernel.timeline import Covariate, Interpolated
 from psoseir.model.reading import read_model
+from psoseir.problem.building import build_problem
+from psoseir.problem.covariates import mobility_curve
 from psoseir.problem.loss import loss_named
-from psoseir.problem.problem import Problem, build_problem
+from psoseir.problem.problem import Problem
 from psoseir.problem.window import Window
 from psoseir.search.objective import Array
 from psoseir.studies.forecast.search import best_point
@@ -55,7 +58,7 @@ def spread(series: Recent, half_life: float, crowded: float, *, trend: bool) -> 
     start = series.start(curves["count"][-1])
     signal = start / (start + _NOISY * (4 if trend else 1) / half_life)
     growth = _KEPT * signal * np.log(max(curves["Rt"][-1], 1e-3))
-    future = _template("spread", series.snapshot.method.loss)
+    future = _template("spread", series.snapshot.method.loss or "log")
     values = {"typical": start + 1, "growth": growth, "fading": 1 / _MEMORY, "crowded": crowded}
     row = np.array([values.get(each.name, each.guess) for each in future.parameters])
     return future.integrator.curves(row, series.ahead)["count"][0] - 1
@@ -88,15 +91,18 @@ def _fit(
         first=snapshot.observations.first + skipped,
         series={"count": counts, **covariates},
     )
-    mobility = (
-        snapshot.mobility[skipped : len(series.counts)]
-        if snapshot.mobility is not None and name == "spread"
-        else None
-    )
+    curves: dict[str, Covariate] = {
+        key: Interpolated(np.arange(len(values), dtype=float), values) for key, values in covariates.items()
+    }
+    if snapshot.mobility is not None and name == "spread":
+        factors, first = snapshot.mobility[skipped : len(series.counts)], observations.first
+        curves["mobility"] = mobility_curve(factors, 0, "quadratic", lambda day: snapshot.label(first + day))[
+            0
+        ]
     problem = replace(
-        _template(name, snapshot.method.loss),
-        window=Window(observations, observations.first, 1.0, mobility),
-        targets={"count": losses.Target(counts, weights)},
+        _template(name, snapshot.method.loss or "log"),
+        window=Window(observations, observations.first, 1.0, curves),
+        targets={"count": Target(counts, weights)},
     ).holding({"typical": np.nanmean(counts) + 0.1, **held})
     row = problem.objective.rows(best_point(problem, snapshot))
     last = max(map(len, observations.series.values())) - 1
@@ -108,5 +114,12 @@ def _template(name: str, loss: str) -> Problem:
     """Building a problem takes longer than solving it, so each fit only replaces the data of this one."""
     model = read_model(resources.files(__package__).joinpath(f"{name}.toml").read_text("utf-8"), name)
     series = dict.fromkeys(("count", *model.covariates), np.ones(2))
-    window = Window(Observations(name, None, None, 0, False, series, {}, 1), 0, 1.0)
-    return replace(build_problem(model, window, loss_named(loss)), steps=1)  # no stage is under 2.5 days
+    window = Window(
+        Observations(name, None, None, 0, False, series, {}, 1),
+        0,
+        1.0,
+        dict.fromkeys(model.covariates, np.ones_like),
+    )
+    return replace(
+        build_problem(model, window, loss_named(loss)), steps=1, most_steps=1
+    )  # no stage is under 2.5 days

@@ -7,14 +7,15 @@ import numpy as np
 
 from psoseir.errors import InputError
 from psoseir.inference.design import design
-from psoseir.kernel import losses
-from psoseir.kernel.accuracy import MOST_STEPS
+from psoseir.kernel import targets
+from psoseir.kernel.accuracy import converged_curves
 from psoseir.kernel.integrator import Integrator
+from psoseir.model.building import build_system
 from psoseir.model.definition import Model
 from psoseir.model.expression import Node, factors, leaf
-from psoseir.model.system import build_system, data_names
+from psoseir.model.names import data_names
 from psoseir.problem.initial_state import first_way, preferred_series
-from psoseir.problem.observed import is_count
+from psoseir.problem.loss import loss_for
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
 from psoseir.studies.forecast.search import best_point
@@ -30,7 +31,9 @@ def problem_at(snapshot: Snapshot) -> Problem:
     assert case.model
     start = _recent_start(snapshot, case.model) if case.start is None else case.start
     return design(
-        replace(case, start=start, end=snapshot.origin), snapshot.method.loss, snapshot.method.search
+        replace(case, start=start, end=snapshot.origin),
+        loss_for(case.model, snapshot.method.loss, "log"),
+        snapshot.method.search,
     ).problem
 
 
@@ -64,6 +67,7 @@ def _recent_start(snapshot: Snapshot, model: Model) -> int | None:
         _names_days(model)
         or model.fitting.knots
         or model.covariates
+        or any(each.delay for each in model.observe.values())
         or not _restarts(model, observations.series)
     ):
         return None
@@ -104,28 +108,24 @@ def _names_days(model: Model) -> bool:
 def _curves(problem: Problem, point: Array, last: int) -> dict[str, Array]:
     """Day by day, all that the model can observe: the fit may have used only some of it."""
     model = problem.model
-    formulas = {name: each.value for name, each in model.observe.items()}
-    system = build_system(model, formulas, problem.initial)
-    fitted = problem.objective.rows(point)[0]
+    observed = {name: replace(each, noise=None, argument=None) for name, each in model.observe.items()}
+    system = build_system(model, observed, problem.initial)
     values = {name: each.guess for name, each in model.parameters.items()}
-    values |= dict(zip(problem.system.scalars, fitted, strict=False))
-    row = np.array([*(values[name] for name in system.scalars), *fitted[len(problem.system.scalars) :]])
-    nothing = losses.Target(np.zeros(1), np.zeros(1))
-    integrator = Integrator(system, problem.timeline, dict.fromkeys(formulas, nothing), steps=problem.steps)
-    curves = integrator.curves(row, last)
-    while integrator.steps < MOST_STEPS:  # a rate that keeps rising can outgrow the step of the fit
-        integrator, coarse = replace(integrator, steps=2 * integrator.steps), curves
-        curves = integrator.curves(row, last)
-        if all(np.allclose(coarse[name][:, 1:], curves[name][:, 1:], 1e-3, 1e-3) for name in formulas):
-            break
-    return {name: curves[name][0] for name in formulas}
+    values |= dict(zip(problem.system.layout(problem.knots), problem.objective.rows(point)[0], strict=True))
+    row = np.array([[values[name] for name in system.layout(problem.knots)]])
+    nothing = targets.Target(np.zeros(1), np.zeros(1))
+    integrator = Integrator(system, problem.timeline, dict.fromkeys(observed, nothing), problem.steps)
+    curves = converged_curves(
+        integrator, row, last
+    )  # a rate that keeps rising can outgrow the step of the fit
+    return {name: curves[name][0] for name in observed}
 
 
 def _as_target(target: Target, curves: dict[str, Array], problem: Problem) -> Array:
     name = str(target.told_by(problem.model.observe))
     curve, period = curves[name], problem.window.observations.period
     days = np.arange(len(curve))
-    if is_count(problem.model.observe[name].value):
+    if problem.model.observe[name].counted:
         curve, span = np.nancumsum(curve), 7 if target.summed else period
     elif name != target.name:
         span = 7

@@ -80,7 +80,7 @@ class Rolling(Study[Schedule]):
     @classmethod
     def resolve(cls, settings: Settings) -> Settings:
         if settings.model:
-            settings = settings.with_defaults(trials=4, particles=64, iterations=100)
+            settings = settings.with_defaults(loss=None, trials=4, particles=64, iterations=100)
         elif changed := [text for key, text in _OF_A_MODEL.items() if getattr(settings, key)]:
             raise InputError(
                 f"{changed[0]} changes a model, and the default ensemble cannot be changed. "
@@ -88,7 +88,8 @@ class Rolling(Study[Schedule]):
             )
         else:
             settings = settings.with_defaults(trials=1, particles=32, iterations=10)
-        loss_named(settings.loss)
+        if settings.loss:
+            loss_named(settings.loss)
         if settings.horizon < 7:
             raise InputError(
                 f"--horizon is {settings.horizon} days, and forecasts are for whole weeks. Give 7 or more."

@@ -24,7 +24,7 @@ class Method:
     """How each date's forecast is made."""
 
     weeks: int
-    loss: str
+    loss: str | None  # None leaves it to the model that is named
     search: Search
     trials: int
     named: tuple[str, ...] = ()  # the series that --column names

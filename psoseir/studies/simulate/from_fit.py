@@ -1,90 +1,156 @@
 """Set out from a fit, by way of the few plain values that continuing it takes. Its data file is not read."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from psoseir.errors import InputError, listing, suggestion
 from psoseir.files import read_text
 from psoseir.findings import FORMAT, Findings
-from psoseir.kernel.losses import Target
+from psoseir.kernel.targets import Target
 from psoseir.kernel.timeline import Covariate, Interpolated, Timeline, Trend
 from psoseir.model import TABLES
-from psoseir.model.definition import Formula, Model
+from psoseir.model.definition import Formula, Model, Observable
+from psoseir.model.entries import formula
+from psoseir.model.expression import leaf, leaves
+from psoseir.model.groups import split_member
 from psoseir.model.library import built_in_models
+from psoseir.model.observation import dispersion
 from psoseir.model.reading import read_model
+from psoseir.problem.bands import groups_in
+from psoseir.problem.covariates import covariate_warnings
 from psoseir.problem.initial_state import first_day
+from psoseir.problem.observed import month_ends
+from psoseir.problem.window import weekday_of
 from psoseir.studies.simulate.setup import Calendar, Setup
 
-MOST_CARRIED = 200  # probable trials
+MOST_CARRIED = 2000  # points of the band
 _COPIED = ("source", "region", "start", "end", "period", "knots", "timeline", "fixed")
+_POINTS = {"near-best": "near_best", "posterior": "draws"}  # the table of each kind of band
 
 
 def essentials(fit: Findings) -> dict[str, Any]:
     """A simulation keeps these as fit.json, so that its run.toml needs nothing outside its folder."""
     summary, curves, name = fit.summary, fit.tables["curves"], fit.run["model"]
-    probable = fit.tables["trials"].query("probable")
+    band = summary["band"]
+    points = fit.tables[_POINTS[band]] if band in _POINTS else fit.tables["trials"].query("probable")
+    carried = (
+        points.iloc[:: -(-len(points) // MOST_CARRIED)] if band == "posterior" else points[:MOST_CARRIED]
+    )
     calendar = Calendar.starting(summary["start"], "start")
     days = curves["date"].to_numpy().astype("datetime64[D]" if calendar.dated else int).astype(int)
     curves = curves.assign(day=days - calendar.first)
     last = calendar.day(summary["end"], "end")
     fitted = dict(list(curves[curves["day"] <= last].groupby("series")))
+    changes = {table: fit.run[table] for table in TABLES if table in fit.run}
+    if "strata" in summary:  # as they were fitted, and with no need of their files
+        changes["strata"] = summary["strata"]
+        changes["matrices"] = changes.get("matrices", {}) | summary["timeline"].get("matrices", {})
+    ended = () if band == "posterior" else summary["roles"]["compartments"]
     return {
         "format": FORMAT,
         **{key: summary[key] for key in _COPIED},
         "model": name,
         "text": fit.inputs[name] if name in fit.inputs else read_text(built_in_models()[name.lower()]),
-        "changes": {table: fit.run[table] for table in TABLES if table in fit.run},
+        "changes": changes,
+        "loss": summary["loss"]["name"],
         "steps": summary["integration"]["steps"],
-        "probable": len(probable),
-        "parameters": {
-            name: [best, *probable[name].tolist()[:MOST_CARRIED]]
-            for name, best in summary["parameters"].items()
-        },
+        "band": band,
+        "probable": len(carried) if band == "posterior" else len(points),
+        "parameters": {name: [best, *carried[name].tolist()] for name, best in summary["parameters"].items()},
         "reported": {
             series: [[int(row.day), None if np.isnan(row.observed) else row.observed] for row in rows]
             for series in summary["roles"]["observed"]
             for rows in [fitted[series].itertuples()]
         },
-        "ending": {name: float(fitted[name]["best"].iloc[-1]) for name in summary["roles"]["compartments"]},
+        "ending": {name: float(fitted[name]["best"].iloc[-1]) for name in ended},
         "warnings": summary["warnings"],
     }
 
 
-def from_fit(fit: Mapping[str, Any]) -> Setup:
+def from_fit(fit: Mapping[str, Any], horizon: int, fixed: Mapping[str, Any]) -> Setup:
+    """`fixed` has values to take in place of the fit's own."""
     calendar = Calendar.starting(fit["start"], "start")
     end = calendar.day(fit["end"], "end")
+    data = {
+        name: np.array(each) if isinstance(each, list) else each
+        for name, each in fit["timeline"]["data"].items()
+    }
+    model, initial = first_day(read_model(fit["text"], fit["model"], fit["changes"]), data, "the fit")
     timeline = Timeline(
         end,
-        fit["timeline"]["data"],
+        data,
         tuple(calendar.day(knot, "A knot") for knot in fit["knots"]),
         {name: _covariate(each) for name, each in fit["timeline"]["covariates"].items()},
+        model.matrices,
+        weekday_of(calendar.first, calendar.dated),
     )
-    model, initial = first_day(
-        read_model(fit["text"], fit["model"], fit["changes"]), timeline.data, "the fit"
-    )
-    observed = {name: _formula(model, name) for name in [*fit["reported"], *model.observe]}
-    warnings = [f"Of the fit: {warning}" for warning in fit["warnings"]]
-    if fit["probable"] > MOST_CARRIED:
+    values = {
+        name: np.array(each, float, ndmin=1) for name, each in (fit["fixed"] | fit["parameters"]).items()
+    }
+    series = {name: name if name in model.observe else split_member(name)[0] for name in fit["reported"]}
+    names = dict.fromkeys([*series.values(), *model.observe])
+    observed = {
+        name: _observable(model, name, fit.get("loss"), values, fitted=name in series.values())
+        for name in names
+    }
+    observed = {
+        name: each
+        for name, each in observed.items()
+        if name in series.values() or _known(each, model, values)
+    }
+    derived = {name: each for name, each in model.derived.items() if _known(Observable(each), model, values)}
+    model = replace(model, derived=derived)
+    # Whatever a covariate did over the fit's own horizon, this one says anew.
+    warnings = [
+        f"Of the fit: {each}"
+        for each in fit["warnings"]
+        if not any(f'"{column}"' in each for column in model.covariates.values())
+    ]
+    for name, column in model.covariates.items():
+        if isinstance(curve := timeline.covariates[name], Interpolated):
+            warnings += covariate_warnings(
+                name, column, curve, int(fit["period"]), end, end + horizon, calendar.label
+            )
+    if fit["probable"] >= (carried := max(map(len, values.values()), default=1)):
         warnings.append(
-            f"The first {MOST_CARRIED} of the {fit['probable']:,} probable trials are carried along."
+            f"The first {carried - 1:,} of the band's {fit['probable']:,} points are carried along."
         )
+    for name, value in fixed.items():
+        if name not in (*values, *(each.trials for each in observed.values())) or isinstance(value, dict):
+            raise InputError(
+                "A fit is continued as it was made, so only a value of its own can be set, with --fix. "
+                f"{suggestion(name, values)}"
+            )
+        values[name] = np.array([float(value)])
+    if fixed:
+        warnings.append(f"Set for all days, in place of the fit's own values and ranges: {listing(fixed)}.")
+    period, monthly = int(fit["period"]), 28 <= int(fit["period"]) <= 31 and calendar.dated
+    targets = {name: _target(None, end, period) for name in observed if name not in series.values()}
+    for name, reported in fit["reported"].items():
+        label = split_member(name)[1] if name != series[name] else None
+        groups = groups_in(model.strata, label) if model.strata and label else ()
+        ends = (
+            month_ends(calendar.first) if monthly and reported[-1][0] in month_ends(calendar.first) else None
+        )
+        targets[name] = replace(_target(reported, end, period), groups=groups, ends=ends)
     return Setup(
         source=fit["source"],
         region=fit["region"],
         model=model,
         observed=observed,
         initial=initial,
-        targets={name: _target(fit["reported"].get(name), end, int(fit["period"])) for name in observed},
+        targets=targets,
         timeline=timeline,
         calendar=calendar,
-        values={
-            name: np.array(each, float, ndmin=1) for name, each in (fit["fixed"] | fit["parameters"]).items()
-        },
+        values=values,
+        band=fit.get("band", "probable"),
         end=end,
         steps=int(fit["steps"]),
         warnings=warnings,
-        ending=fit["ending"],
+        ending={} if fixed else fit["ending"],
     )
 
 
@@ -94,11 +160,30 @@ def _covariate(stored: Mapping[str, Any]) -> Covariate:
     return Interpolated(np.array(stored["days"], float), np.array(stored["values"], float))
 
 
-def _formula(model: Model, series: str) -> Formula:
-    """A total may have been fitted through its increases."""
-    if series in model.observe:
-        return model.observe[series].value
-    return model.observe[series.removeprefix("new_")].value.increase
+def _observable(
+    model: Model, series: str, loss: str | None, values: Mapping[str, Any], *, fitted: bool
+) -> Observable:
+    """As it was fitted: a total perhaps through its increases, and with the noise that the loss gave it."""
+    own = model.observe.get(series) or model.observe[series.removeprefix("new_")]
+    own = own if series in model.observe else replace(own, value=own.value.increase)
+    if not _known(replace(own, value=formula(0, ""), argument=None, delay=()), model, values):
+        own = replace(own, weekdays=())
+    if fitted and loss == "likelihood":
+        return own
+    if fitted and loss == "negative-binomial":
+        k = Formula(leaf("parameter", dispersion(series)), own.value.place, dispersion(series))
+        return replace(own, noise="negative_binomial", argument=k)
+    return replace(own, noise="poisson" if fitted and loss == "poisson" else None, argument=None)
+
+
+def _known(observable: Observable, model: Model, values: Mapping[str, Any]) -> bool:
+    """Whether the fit has a value for each parameter that it names."""
+    names = leaves(
+        (each.node for each in (observable.value, *observable.delay, *observable.weekdays)), "name"
+    )
+    return all(
+        name in values or not model.parameters[name].fitted for name in names if name in model.parameters
+    )
 
 
 def _target(reported: list[list[Any]] | None, end: int, period: int) -> Target:

@@ -5,18 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from psoseir.errors import InputError
-from psoseir.kernel.losses import Target
+from psoseir.kernel.targets import Target
 from psoseir.kernel.timeline import Timeline, Trend
+from psoseir.model.building import build_system
 from psoseir.model.definition import Model
-from psoseir.model.system import build_system, data_names
+from psoseir.model.names import data_names
 from psoseir.problem.initial_state import first_day
 from psoseir.problem.knots import check_divided, regular
+from psoseir.problem.window import weekday_of
 from psoseir.settings.declaration import Settings
 from psoseir.studies.simulate.setup import Calendar, Setup
 
 
-def from_model(model: Model, settings: Settings) -> Setup:
-    if not isinstance(settings.population, float):
+def from_model(model: Model, settings: Settings, population: float | None, notes: list[str]) -> Setup:
+    if population is None:
         raise InputError(f"To simulate {model.name}, give its population as one number: --population 1e6.")
     for name, column in model.covariates.items():
         raise InputError(
@@ -25,14 +27,25 @@ def from_model(model: Model, settings: Settings) -> Setup:
         )
     check_divided(model, asked=bool(settings.interval or settings.knots))
     calendar = Calendar.starting(settings.start or 0, "--start")
-    last, data = settings.horizon, {"N": settings.population}
+    last, data = settings.horizon, {"N": np.array(model.strata.sizes) if model.strata else population}
     if not last:
         raise InputError("--horizon is 0, so there is nothing to simulate. Give a number of days.")
     model, warnings = _without_data(model, settings)
     model, initial = first_day(model, data, "a simulation")
-    observed = {name: each.value for name, each in model.observe.items()}
+    observed = {
+        name: each if settings.noise else replace(each, noise=None, argument=None)
+        for name, each in model.observe.items()
+    }
+    warnings += [*model.warnings, *notes]
     system = build_system(model, observed, initial)
-    timeline = Timeline(last, data, _knots(model, calendar, last), {"mobility": Trend((1.0,), 0)})
+    timeline = Timeline(
+        last,
+        data,
+        _knots(model, calendar, last, warnings),
+        {"mobility": Trend((1.0,), 0)},
+        model.matrices,
+        weekday_of(calendar.first, calendar.dated),
+    )
     parameters = {
         name: model.parameters.get(name) or model.parameters[name.rpartition("_")[0]]
         for name in system.layout(timeline.knots)
@@ -83,12 +96,17 @@ def _without_data(model: Model, settings: Settings) -> tuple[Model, list[str]]:
     ]
 
 
-def _knots(model: Model, calendar: Calendar, last: int) -> tuple[int, ...]:
+def _knots(model: Model, calendar: Calendar, last: int, warnings: list[str]) -> tuple[int, ...]:
     interval, written = model.fitting.interval, model.fitting.knots
     if not model.divided:
         return ()
     if written is not None:
         days = {each if isinstance(each, int) else calendar.day(each, "A knot") for each in written}
+        outside = sorted(day for day in days if not 0 <= day < last)
+        warnings += [
+            f"The knot on {calendar.label(day)} is outside the simulated days, and is left out."
+            for day in outside
+        ]
         return tuple(sorted(day for day in days if 0 < day < last))
     if not isinstance(interval, int):
         raise InputError(f"--interval {interval} needs data. Give a number of days, or --knots.")

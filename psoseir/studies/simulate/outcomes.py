@@ -1,39 +1,55 @@
 """What each scenario comes to: its curves, its peak, its deaths, and the day that Rt falls below 1."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from psoseir.data.tables.headers import TOTALS
-from psoseir.errors import InputError
 from psoseir.findings import Findings
 from psoseir.findings.records import ModelEntry, entries
 from psoseir.findings.simulation import SimulationRoles, SimulationSummary
-from psoseir.inference.curves import roles
+from psoseir.inference.curves import roles, stem
+from psoseir.inference.trials import stream
 from psoseir.settings.declaration import Settings
+from psoseir.studies.simulate.reports import drawn_reports, reports_table
 from psoseir.studies.simulate.scenarios import BASELINE, read_scenarios
 from psoseir.studies.simulate.setup import Array, Setup
 from psoseir.studies.simulate.trajectories import Trajectories, run_scenarios
+from psoseir.studies.simulate.warnings import check_baseline, running_away, scenario_warnings, without_effect
+
+_MOST_NUMBERS = 4 * 10**7  # in one scenario's curves
 
 
-def simulate(setup: Setup, settings: Settings, inputs: Mapping[str, str]) -> Findings:
+def simulate(setup: Setup, settings: Settings) -> Findings:
     label, last = setup.calendar.label, (setup.end or 0) + settings.horizon
     scenarios = read_scenarios(settings.scenarios, setup.calendar, last)
-    courses = run_scenarios(setup, scenarios, last)
-    baseline = courses[BASELINE]
-    _check_baseline(setup, baseline)
-    shown = _shown(setup, baseline)
-    outcomes = {name: _outcome(setup, course, shown) for name, course in courses.items()}
-    warnings = [*setup.warnings, *(text for each in courses.items() for text in _warnings(setup, *each))]
-    warnings += [*_running_away(setup, baseline), *_without_effect(courses, shown["peak"])]
+    setup = _within_memory(setup, last)
+    warnings, outcomes = list(setup.warnings), {}
+    curves, reports = list[pd.DataFrame](), dict[str, pd.DataFrame]()
+    for name, course in run_scenarios(setup, scenarios, last):  # only the baseline's curves are kept
+        if name == BASELINE:
+            check_baseline(setup, baseline := course)
+            shown = _shown(setup, baseline)
+            warnings += running_away(setup, baseline)
+        else:
+            warnings += without_effect(name, course, baseline, shown["peak"])
+        warnings += scenario_warnings(setup, name, course)
+        outcomes[name] = _outcome(setup, course, shown) | (
+            _gains(setup, course, baseline, shown) if len(scenarios) > 1 else {}
+        )
+        outcomes[name]["integration"] = {"steps": course.steps, "error": course.error}
+        curves += _curve_tables(setup, name, course, baseline if len(scenarios) > 1 else None)
+        if settings.noise:
+            reports[name] = drawn_reports(setup, course, stream(settings.seed, len(reports)))
     summary = SimulationSummary(
         kind="simulate",
         source=setup.source,
         region=setup.region,
         warnings=warnings,
-        population=setup.timeline.data["N"],
+        population=setup.timeline.population,
         start=label(0),
         end=label(last),
         end_of_data=None if setup.end is None else label(setup.end),
@@ -46,46 +62,44 @@ def simulate(setup: Setup, settings: Settings, inputs: Mapping[str, str]) -> Fin
         guessed=list(setup.guessed),
         initial={name: float(baseline.curves[name][0, 0]) for name in setup.model.compartments},
         probable=setup.count - 1,
-        roles=SimulationRoles(**entries(roles(baseline.system)), **shown),
+        band=setup.band,
+        strata=list(setup.model.labels) or None,
+        roles=SimulationRoles(
+            **entries(roles(baseline.system, dict.fromkeys([*setup.observed, *setup.targets]))), **shown
+        ),
         scenarios={
             name: outcomes[name]
             | {
                 "changes": [
                     {"day": label(each.day), "rate": each.rate, each.kind: each.amount} for each in changes
                 ],
-                "integration": {"steps": courses[name].steps, "error": courses[name].error},
             }
             for name, changes in scenarios.items()
         },
     )
-    tables = {"scenarios": _scenarios_table(setup, outcomes), "curves": _curves_table(setup, courses)}
-    return Findings(summary.written(), tables, settings.as_run("simulate"), inputs)
+    tables = {"scenarios": _scenarios_table(setup, outcomes), "curves": pd.concat(curves, ignore_index=True)}
+    return Findings(summary.written(), tables | ({"reports": reports_table(reports)} if reports else {}))
 
 
-def _check_baseline(setup: Setup, course: Trajectories) -> None:
-    model, population = setup.model, setup.timeline.data["N"]
-    for name in model.compartments:
-        curve = course.curves[name][0]
-        if setup.end is None and curve[0] < 0:
-            raise InputError(
-                f"{model.name} starts with {curve[0]:,.0f} people in {name}, in a population of "
-                f"{population:,.0f}. Check --initial and --population."
-            )
-        allowed = 1e-3 * max(np.abs(curve).max(), 1e-9 * population)
-        if name in setup.ending and abs(curve[setup.end] - setup.ending[name]) > allowed:
-            raise InputError(
-                f"The fit ended with {setup.ending[name]:,.0f} in {name}, but its parameters now give "
-                f"{curve[setup.end]:,.0f}. Its files or its model have changed: fit it again."
-            )
+def _within_memory(setup: Setup, last: int) -> Setup:
+    """A near-best region lists its outermost points first, so those are kept."""
+    model = setup.model
+    curves = (len(model.compartments) + len(setup.observed) + len(model.rates) + 4) * (len(model.labels) + 1)
+    if (most := max(_MOST_NUMBERS // (curves * (last + 1)), 50)) >= setup.count:
+        return setup
+    kept = np.linspace(0, setup.count - 1, most).astype(int) if setup.band == "posterior" else np.arange(most)
+    return replace(
+        setup, values={name: each[kept] if len(each) > 1 else each for name, each in setup.values.items()}
+    )
 
 
 def _shown(setup: Setup, course: Trajectories) -> dict[str, Any]:
     """The curve whose peak is reported, and the one that counts the dead."""
     model = setup.model
-    falling = [name for name in setup.observed if name not in TOTALS]
+    falling = [name for name in setup.observed if name not in TOTALS or setup.observed[name].counted]
     falling.sort(
         key=lambda name: (
-            np.isnan(setup.targets[name].values).all(),
+            all(np.isnan(each.values).all() for key, each in setup.targets.items() if stem(key) == name),
             name not in ("active", "new_confirmed"),
         )
     )
@@ -93,7 +107,8 @@ def _shown(setup: Setup, course: Trajectories) -> dict[str, Any]:
     passing = [flow.target for flow in model.flows if flow.target in drained and flow.source and flow.target]
     peak = [*falling, *({"I"} & set(model.compartments)), *passing, model.compartments[-1]][0]
     dead = "D" if "D" in model.compartments and "D" not in drained else None
-    return {"peak": peak, "deaths": "deaths" if "deaths" in course.curves else dead}
+    total = "deaths" in course.curves and "deaths" not in dict(course.system.counters)
+    return {"peak": peak, "deaths": "deaths" if total else dead}
 
 
 def _outcome(setup: Setup, course: Trajectories, shown: Mapping[str, Any]) -> dict[str, Any]:
@@ -101,95 +116,74 @@ def _outcome(setup: Setup, course: Trajectories, shown: Mapping[str, Any]) -> di
     curves = np.nan_to_num(course.curves[shown["peak"]], nan=-np.inf)
     days = curves.argmax(axis=1)
     outcome: dict[str, Any] = {
-        **_spread("peak", curves.max(axis=1)),
-        **{key: label(int(day)) for key, day in _spread("peak_date", days).items()},
+        **_spread(setup, "peak", curves.max(axis=1)),
+        **{key: label(int(day)) for key, day in _spread(setup, "peak_date", days).items()},
         "peak_reached": bool(np.isfinite(course.curves[shown["peak"]][0, days[0] + 1 :]).any()),
     }
     if shown["deaths"]:
-        outcome |= _spread("deaths", course.curves[shown["deaths"]][:, -1])
+        outcome |= _spread(setup, "deaths", course.curves[shown["deaths"]][:, -1])
     if "Rt" in course.curves:
         # Rounding must not take below 1 an Rt that only approaches it, as in SIS.
         above = ~(course.curves["Rt"] < 1 - 1e-9)
         length = above.shape[1]
         days = np.where(above.any(axis=1), length - above[:, ::-1].argmax(axis=1), 0)
         outcome |= {
-            key: label(int(day)) if day < length else None for key, day in _spread("rt_below_1", days).items()
+            key: label(int(day)) if day < length else None
+            for key, day in _spread(setup, "rt_below_1", days).items()
         }
     return outcome
 
 
-def _spread(name: str, values: Array | np.ndarray) -> dict[str, float]:
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    return {name: float(values[0]), f"{name}_low": float(low), f"{name}_high": float(high)}
+def _gains(
+    setup: Setup, course: Trajectories, baseline: Trajectories, shown: Mapping[str, Any]
+) -> dict[str, float]:
+    """Each point of the band is compared with itself under the baseline."""
+
+    def fewer(measure: Callable[[Mapping[str, Array]], Array]) -> Array:
+        return measure(baseline.curves) - measure(course.curves)
+
+    gains = _spread(
+        setup, "peak_lowered", fewer(lambda curves: np.fmax.reduce(curves[shown["peak"]], axis=1))
+    )
+    counted = [name for name in ("new_confirmed", shown["peak"]) if name in dict(course.system.counters)]
+    if counted and counted[0] not in ("new_deaths", "new_recovered"):
+        gains |= _spread(setup, "cases_averted", fewer(lambda curves: np.nansum(curves[counted[0]], axis=1)))
+    elif "confirmed" in course.curves:
+        gains |= _spread(setup, "cases_averted", fewer(lambda curves: curves["confirmed"][:, -1]))
+    if shown["deaths"]:
+        gains |= _spread(setup, "deaths_averted", fewer(lambda curves: curves[shown["deaths"]][:, -1]))
+    return gains
 
 
-def _warnings(setup: Setup, name: str, course: Trajectories) -> list[str]:
-    warnings, floor = [], -1e-6 * setup.timeline.data["N"]
-    if np.isnan(course.error):
-        warnings.append(f'The adaptive solver failed on scenario "{name}", so its curves are unchecked.')
-    for each in setup.model.compartments:
-        if (negative := np.flatnonzero(course.curves[each][0] < floor)).size:
-            warnings.append(
-                f'In scenario "{name}", {each} turns negative on day {setup.calendar.label(negative[0])}. '
-                "Check for a share above 1, or a flow that goes on when its source is empty."
-            )
-    return warnings
-
-
-def _running_away(setup: Setup, baseline: Trajectories) -> list[str]:
-    """A law that was fitted to the last interval says little about the months after it."""
-    if setup.end is None:
-        return []
-    day = setup.calendar.label(setup.end)
-    ends = {name: baseline.curves[name][0, [setup.end, -1]] for name, _ in baseline.system.carries}
-    return [
-        f"In the baseline, {name} keeps its last interval's law, and rises from {before:.3g} to {after:.3g} "
-        f"after the data. To hold it level, add --scenario held:{day}:{name}=constant:1."
-        for name, (before, after) in ends.items()
-        if after > 2 * before > 0
-    ]
-
-
-def _without_effect(courses: Mapping[str, Trajectories], series: str) -> list[str]:
-    """As when seiqrdp reopens after it has moved nearly everyone from S to P, which nobody leaves."""
-    baseline = courses[BASELINE].curves
-    names = [series, *(name for name in ("deaths",) if name in baseline)]
-
-    def same(course: Trajectories, name: str) -> bool:
-        usual, own = (np.nan_to_num(each[name][0]) for each in (baseline, course.curves))
-        return np.abs(own - usual).max() <= 1e-3 * np.abs(usual).max()
-
-    return [
-        f'Scenario "{scenario}" changes {" and ".join(names)} by less than 0.1%. If it should have mattered, '
-        "look in compartments.png: by then the model may have nobody left to infect, or to be infected by."
-        for scenario, course in courses.items()
-        if scenario != BASELINE and all(same(course, name) for name in names)
-    ]
+def _spread(setup: Setup, name: str, values: Array | np.ndarray) -> dict[str, float]:
+    return dict(
+        zip((name, f"{name}_low", f"{name}_high"), map(float, setup.spread(values * 1.0)), strict=True)
+    )
 
 
 def _scenarios_table(setup: Setup, outcomes: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
-    table = pd.DataFrame([{"scenario": name, **outcome} for name, outcome in outcomes.items()])
+    table = pd.DataFrame([{"scenario": name, **outcome} for name, outcome in outcomes.items()]).drop(
+        columns="integration"
+    )
     days = [column for column in table if column.startswith(("peak_date", "rt_below_1"))]
     return table.astype(dict.fromkeys(days, "datetime64[s]" if setup.calendar.dated else "Int64"))
 
 
-def _curves_table(setup: Setup, courses: Mapping[str, Trajectories]) -> pd.DataFrame:
-    tables = []
-    for scenario, course in courses.items():
-        for name, curves in course.curves.items():
-            counted = name in dict(course.system.counters)
-            days = np.flatnonzero(~np.isnan(curves[0])) if counted else np.arange(curves.shape[1])
-            observed = np.full(curves.shape[1], np.nan)
-            if target := setup.targets.get(name):
-                observed[: len(target.values)] = target.values
-            columns = {
-                "scenario": scenario,
-                "date": setup.calendar.dates(days),
-                "series": name,
-                "observed": observed[days],
-                "best": curves[0, days],
-                "low": np.fmin.reduce(curves)[days],
-                "high": np.fmax.reduce(curves)[days],
-            }
-            tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+def _curve_tables(
+    setup: Setup, scenario: str, course: Trajectories, baseline: Trajectories | None
+) -> Iterator[pd.DataFrame]:
+    for name, curves in course.curves.items():
+        counted = stem(name) in dict(course.system.counters)
+        days = np.flatnonzero(~np.isnan(curves[0])) if counted else np.arange(curves.shape[1])
+        observed = np.full(curves.shape[1], np.nan)
+        if target := setup.targets.get(name):
+            observed[: len(target.values)] = target.values
+        columns = {
+            "observed": observed,
+            **dict(zip(("best", "low", "high"), setup.spread(curves), strict=True)),
+        }
+        if baseline:
+            differences = setup.spread(curves - baseline.curves[name])
+            columns |= zip(("difference", "difference_low", "difference_high"), differences, strict=True)
+        labels = {"scenario": scenario, "date": setup.calendar.dates(days), "series": name}
+        yield pd.DataFrame(labels | {key: values[days] for key, values in columns.items()})

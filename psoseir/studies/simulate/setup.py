@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from psoseir.data import Record
 from psoseir.data.observations import as_dates, day_label
 from psoseir.errors import InputError
-from psoseir.kernel.losses import Target
+from psoseir.inference.predictive import LEVELS, quantiles
+from psoseir.kernel.targets import Target
 from psoseir.kernel.timeline import Timeline
-from psoseir.model.definition import Formula, Model
+from psoseir.model.definition import Formula, Model, Observable
 from psoseir.model.system import System
 
 Array = NDArray[np.float64]
@@ -62,12 +63,13 @@ class Setup:
     source: str
     region: str | None
     model: Model
-    observed: Mapping[str, Formula]
+    observed: Mapping[str, Observable]
     initial: Mapping[str, Formula]
     targets: Mapping[str, Target]  # what was reported, and the periods of new counts
     timeline: Timeline
     calendar: Calendar
-    values: Mapping[str, Array]  # of each parameter: the best, and then one for each probable trial
+    values: Mapping[str, Array]  # of each parameter: the best, and then one for each point of the band
+    band: str | None = None  # what those points are: probable, near-best or posterior
     end: int | None = None  # the last fitted day
     steps: int = 4
     guessed: Sequence[str] = ()
@@ -78,8 +80,16 @@ class Setup:
     def count(self) -> int:
         return max(map(len, self.values.values()), default=1)
 
+    def spread(self, values: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """Over the first axis: the best and the two extremes, or a posterior's median and 95% interval."""
+        if self.band != "posterior":
+            return values[0], np.fmin.reduce(values), np.fmax.reduce(values)
+        middle, low, high = quantiles(values, [0.5, *LEVELS])
+        return middle, low, high
+
     def rows(self, system: System, added: Mapping[str, Array | float]) -> Array:
-        known = {**self.values, **added}
+        fixed = {name: each.guess for name, each in self.model.parameters.items() if not each.fitted}
+        known = {**fixed, **self.values, **added}
         names = system.layout(self.timeline.knots)
         if missing := [name for name in names if name not in known]:
             raise InputError(f"The saved fit has no value for {missing[0]}. It was edited: repeat the fit.")

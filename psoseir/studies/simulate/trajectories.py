@@ -1,22 +1,26 @@
-"""Integrate one scenario for the best parameters and the probable ones, at a step that has been checked.
+"""Integrate one scenario for the best parameters and those of the band, at a step that has been checked.
 
 From each change's day on, a rate is `scale` times its own value plus `level` times a shape in time. Both are
 parameters, and the day is a switch of the model's own kind, so it falls between two steps.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from psoseir.errors import InputError, suggestion
-from psoseir.kernel.accuracy import TOLERANCE, checked
+from psoseir.kernel.accuracy import TOLERANCE, checked, converged_curves
 from psoseir.kernel.integrator import Integrator
+from psoseir.model.building import build_system
 from psoseir.model.expression import Node, apply, leaf, leaves
-from psoseir.model.system import System, build_system
-from psoseir.studies.simulate.scenarios import Change
+from psoseir.model.groups import split_member
+from psoseir.model.linear import is_matrix
+from psoseir.model.names import Names
+from psoseir.model.system import System
+from psoseir.studies.simulate.scenarios import KINDS, Change
 from psoseir.studies.simulate.setup import Array, Setup
 
 Slots = Mapping[str, Change]  # a scenario's changes in order of time, under names that no model can use
@@ -26,37 +30,53 @@ Slots = Mapping[str, Change]  # a scenario's changes in order of time, under nam
 class Trajectories:
     system: System
     curves: Mapping[str, Array]  # by row and day; row 0 has the best parameters
+    rows: Array
     steps: int
     error: float  # as a share of a compartment's peak; NaN if the adaptive solver failed
 
 
 def run_scenarios(
     setup: Setup, scenarios: Mapping[str, Sequence[Change]], last: int
-) -> dict[str, Trajectories]:
+) -> Iterator[tuple[str, Trajectories]]:
     most: Counter[str] = Counter()
     for name, changes in scenarios.items():
         most |= Counter(change.rate for change in changes)
-        for rate in dict.fromkeys(change.rate for change in changes):
-            _check_rate(setup, rate, name)
-    return {
-        name: _course(setup, _slots(changes, most, last), last, name) for name, changes in scenarios.items()
-    }
+        for change in changes:
+            _check_rate(setup, change, name)
+    return (
+        (name, _trajectories(setup, _slots(changes, most, last), last, name))
+        for name, changes in scenarios.items()
+    )
 
 
-def _check_rate(setup: Setup, rate: str, scenario: str) -> None:
+def _check_rate(setup: Setup, change: Change, scenario: str) -> None:
     """A scenario may change whatever the flows name, directly or through their rates."""
-    model = setup.model
+    model, (rate, label), place = setup.model, split_member(change.rate), f'Scenario "{scenario}"'
+    defined = {**model.rates, **model.derived, **model.mixtures}
     known = [*model.parameters, *model.rates, *model.laws, *model.covariates, "mobility"]
+    known += [*model.grouped, *model.matrices, *model.mixtures]
     formulas, named = [flow.rate for flow in model.flows], {}
     while formulas:
         for name in leaves([formulas.pop(0).node], "name"):
-            if name not in named and (formula := model.rates.get(name) or model.derived.get(name)):
-                formulas.append(formula)
+            if name not in named and name in defined:
+                formulas.append(defined[name])
             named[name] = name in known
     if not named.get(rate):
         advice = suggestion(rate, [name for name in named if named[name]])
+        raise InputError(f'{place} changes "{rate}", which is no rate of {model.name}. {advice}')
+    if label and not model.strata:
+        raise InputError(f'{place} changes "{change.rate}", but {model.name} has no groups.')
+    own = Names(model, {}).value(rate)
+    allowed = (
+        ["scale"]
+        if is_matrix(own)
+        else ["scale", "value"]
+        if model.strata and (label or own.grouped)
+        else KINDS
+    )
+    if change.kind not in allowed:
         raise InputError(
-            f'Scenario "{scenario}" changes "{rate}", which is no rate of {model.name}. {advice}'
+            f"{place}: {change.rate} differs between groups, so it takes only a {' or a '.join(allowed)}."
         )
 
 
@@ -74,37 +94,46 @@ def _slots(changes: Sequence[Change], most: Mapping[str, int], last: int) -> Slo
 def _changed(slots: Slots, rate: str, own: Node) -> Node:
     value = own
     for slot, change in slots.items():
-        if change.rate == rate:
+        name, label = split_member(change.rate)
+        if name == rate:
             scale, level = (leaf("parameter", f"{slot} {part}") for part in ("scale", "level"))
-            value = apply(
-                "choose", leaf("after", change.day), scale * own + level * leaf("covariate", slot), value
-            )
+            changed = scale * own + level * leaf("covariate", slot)
+            if label:
+                changed = apply("choose", leaf("group_datum", slot), changed, value)
+            value = apply("choose", leaf("after", change.day), changed, value)
     return value
 
 
-def _course(setup: Setup, slots: Slots, last: int, name: str) -> Trajectories:
-    rewrite = {
-        rate: partial(_changed, slots, rate) for rate in sorted({each.rate for each in slots.values()})
+def _trajectories(setup: Setup, slots: Slots, last: int, name: str) -> Trajectories:
+    rates = sorted({split_member(each.rate)[0] for each in slots.values()})
+    system = build_system(
+        setup.model, setup.observed, setup.initial, {rate: partial(_changed, slots, rate) for rate in rates}
+    )
+    strata, timeline = setup.model.strata, setup.timeline
+    chosen = {
+        slot: np.isin(np.arange(len(strata.labels)), strata.select(label, f'Scenario "{name}"')) * 1.0
+        for slot, change in slots.items()
+        if strata and (label := split_member(change.rate)[1])
     }
-    system = build_system(setup.model, setup.observed, setup.initial, rewrite)
     shapes = {slot: change.shape for slot, change in slots.items()}
-    timeline = replace(setup.timeline, covariates={**setup.timeline.covariates, **shapes})
-    integrator = Integrator(system, timeline, setup.targets, steps=setup.steps)
+    timeline = replace(
+        timeline, covariates={**timeline.covariates, **shapes}, data={**timeline.data, **chosen}
+    )
+    integrator = Integrator(system, timeline, setup.targets, setup.steps)
     while True:
         rows = _rows(setup, integrator, slots)
         finer, error = checked(integrator, rows[0], last)
-        if (worst := _least_accurate(finer, rows, last)) and error <= TOLERANCE:
-            finer, error = checked(finer, rows[worst], last)
         if finer.steps == integrator.steps:
             break
         integrator = finer
-    curves = integrator.curves(rows, last)
-    if error > TOLERANCE or not all(np.isfinite(curves[each][0]).all() for each in system.compartments):
+    curves = converged_curves(integrator, rows, last) if not error > TOLERANCE else {}
+    if not curves or not all(np.isfinite(curves[each][0]).all() for each in system.compartments):
         raise InputError(
             f'In scenario "{name}", {setup.model.name} overflows, is undefined or is too stiff. '
             "Check for a division by zero or a rate that grows without end, or shorten --horizon."
         )
-    return Trajectories(system, curves, integrator.steps, error)
+    curves = {key: curve for key, curve in curves.items() if split_member(key)[0] not in system.on_day_0}
+    return Trajectories(system, curves, rows, integrator.steps, error)
 
 
 def _rows(setup: Setup, integrator: Integrator, slots: Slots) -> Array:
@@ -120,7 +149,9 @@ def _rows(setup: Setup, integrator: Integrator, slots: Slots) -> Array:
     first: dict[str, Array] = {}
     previous: dict[str, str] = {}
     for slot, change in slots.items():
-        if change.rate not in first and any(each.kind == "constant" for each in slots.values()):
+        if change.rate not in first and any(
+            each.kind == "constant" and each.rate == change.rate for each in slots.values()
+        ):
             first[change.rate] = own(change)
         level: Array | float = 0.0
         if change.kind == "value":
@@ -135,20 +166,3 @@ def _rows(setup: Setup, integrator: Integrator, slots: Slots) -> Array:
         added |= {f"{slot} scale": change.amount if change.kind == "scale" else 0.0, f"{slot} level": level}
         previous[change.rate] = slot
     return setup.rows(integrator.system, added)
-
-
-def _least_accurate(integrator: Integrator, rows: Array, last: int) -> int:
-    """The row that moves most when the step is halved, or 0 if none needs a check of its own."""
-    if len(rows) == 1:
-        return 0
-    coarse, fine = (
-        each.curves(rows, last) for each in (integrator, replace(integrator, steps=2 * integrator.steps))
-    )
-    floor = 1e-9 * integrator.timeline.data["N"]
-    with np.errstate(all="ignore"):
-        moves = [
-            np.abs(coarse[name] - fine[name]).max(axis=1) / np.maximum(np.abs(fine[name]).max(axis=1), floor)
-            for name in integrator.system.compartments
-        ]
-    worst = np.nan_to_num(np.max(moves, axis=0), nan=np.inf)
-    return int(worst.argmax()) if worst.max() > TOLERANCE / 2 else 0

@@ -25,7 +25,14 @@ REGIONS = {
 @pytest.mark.parametrize("region", REGIONS)
 def test_six_regions_reach_their_lowest_known_nrmse_from_five_seeds(region, mobility, problem_of):
     source, population, start, *lowest = REGIONS[region]
-    problem = problem_of(source, region=region, population=population, end="2020-04-15", mobility=mobility)
+    problem = problem_of(
+        source,
+        region=region,
+        population=population,
+        end="2020-04-15",
+        mobility=mobility,
+        mobility_trend="quadratic",
+    )
     assert problem.window.label(0) == start
     for seed in range(5):
         found = (explore(problem, Search(), stream(seed, TRIAL, trial)).point for trial in range(50))
@@ -42,7 +49,14 @@ def test_the_swarm_alone_comes_within_two_percent_of_the_refined_fit(region, pro
 
 
 def test_italys_reported_parameters_give_its_reported_nrmse(real_data, seiqrdp_by_scipy):
-    result = psoseir.fit("dpc", region="Italy", population=60_359_546, end="2020-04-15", mobility="google")
+    result = psoseir.fit(
+        "dpc",
+        region="Italy",
+        population=60_359_546,
+        end="2020-04-15",
+        mobility="google",
+        mobility_trend="quadratic",
+    )
     table = pd.read_csv(real_data / "dpc-covid19-ita-andamento-nazionale.csv")
     counts = (
         table[table["data"].between("2020-03-01", "2020-04-16")][

@@ -8,7 +8,8 @@ import pytest
 
 import psoseir
 from psoseir.inference.curves import follow
-from psoseir.studies.fit.warnings import course_error, fit_warnings
+from psoseir.studies.fit.misfit import course_error
+from psoseir.studies.fit.warnings import fit_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

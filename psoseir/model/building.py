@@ -1,0 +1,98 @@
+"""Make a model's system, for the series and first values that suit the data."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from psoseir.errors import InputError
+from psoseir.model.definition import Formula, Model, Observable
+from psoseir.model.expression import ONE, Node, degree, leaf, leaves, total
+from psoseir.model.linear import is_matrix
+from psoseir.model.names import MAX_SIZE, Names, Rewrites
+from psoseir.model.system import Report, System
+
+
+def build_system(
+    model: Model,
+    observed: Mapping[str, Observable],
+    initial: Mapping[str, Formula],
+    rewrite: Rewrites | None = None,
+) -> System:
+    """`rewrite` changes rates for a scenario."""
+    names = Names(model, rewrite or {})
+    flows = tuple((flow.source, flow.target, names.number(flow.rate)) for flow in model.flows)
+    series = {name: names.number(each.value, series=name) for name, each in observed.items()}
+    named = {name: names.value(name) for name in (*model.laws, *model.rates, *names.rewrite)}
+    resets = {name: names.number(formula) for name, formula in model.resets.items()}
+    if resets:  # the first compartment makes up the difference, so that nobody is lost
+        added = total(value - leaf("state", name) for name, value in resets.items())
+        resets.setdefault(model.compartments[0], leaf("state", model.compartments[0]) - added)
+    system = System(
+        compartments=model.compartments,
+        initial=tuple(names.first_value(name, initial) for name in model.compartments),
+        flows=flows,
+        counters=tuple(names.counters),
+        carries=tuple((name, law.value) for name, law in model.laws.items() if law.carried),
+        resets=tuple(resets.items()),
+        observed=tuple(series.items()),
+        reports=tuple(_report(each, series[name], names) for name, each in observed.items()),
+        rates=tuple((name, node) for name, node in named.items() if not is_matrix(node)),
+        derived=tuple((name, names.number(formula)) for name, formula in model.derived.items()),
+        on_day_0=model.on_day_0,
+        pieces=model.pieces,
+        labels=model.labels,
+    )
+    expressions = system.expressions
+    if (size := sum(node.size for node in expressions)) > MAX_SIZE:
+        raise InputError(
+            f"{model.name} has {size:,} terms with its rates written out. The limit is {MAX_SIZE:,}."
+        )
+    if leaves(system.scored, "eigenvector"):
+        raise InputError(f"{model.name} needs radius(...) to be integrated. It is for [derived] alone.")
+    used = dict.fromkeys([*leaves(expressions, "parameter"), *dict(system.carries)])
+    scalars = dict.fromkeys([*(name for name in model.parameters if name in used), *used])
+    return replace(system, scalars=tuple(scalars), grouped=tuple(leaves(expressions, "group_parameter")))
+
+
+def _report(observable: Observable, value: Node, names: Names) -> Report:
+    def steady(formula: Formula) -> Node:
+        node = names.number(formula)
+        if not node.kinds <= {"number", "parameter", "datum"}:
+            raise InputError(
+                f'{formula.place}: "{formula.text}" changes over time or between groups. '
+                "Use numbers and ordinary parameters."
+            )
+        return node
+
+    def positive(formula: Formula, *, zero: bool) -> Node:
+        node = steady(formula)
+        own = names.model.parameters.get(node.value) if node.op == "parameter" else None
+        most = node.value if node.op == "number" else own.upper if own else 1
+        if most < 0 or (most == 0 and not zero) or (own and own.lower < 0):
+            least = "0 or more" if zero else "above 0"
+            raise InputError(f'{formula.place}: "{formula.text}" must be {least}. Change it, or its bounds.')
+        return node
+
+    report = Report(
+        observable.noise or "squares",
+        positive(observable.argument, zero=False) if observable.argument else ONE,
+        tuple(positive(each, zero=True) for each in observable.delay),
+        tuple(map(steady, observable.weekdays)),
+    )
+    if report.daily and observable.counted and degree(value, ["counter"]) != 1:
+        raise InputError(
+            f'{observable.value.place}: "{observable.value.text}" does not add up over days, so it cannot '
+            "have a delay or weekdays. Observe a count, such as reported * new(S -> I), or a level."
+        )
+    return report
+
+
+def check_model(model: Model) -> None:
+    """Raise for any fault that does not depend on the data."""
+    drawn = (*model.compartments, *model.rates, *model.laws, *model.derived)
+    for name, each in model.observe.items():
+        if name in drawn and (each.value.node != leaf("name", name) or each.delay or each.weekdays):
+            raise InputError(
+                f'{each.value.place}: "{name}" already names something else in the model, and results could '
+                "not tell the two apart. Rename that, or observe the series under another name with --column."
+            )
+    build_system(model, model.observe, {})

@@ -1,0 +1,158 @@
+"""A model's parameters: those of its file, of its laws and of its reports, as a run changes them."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from psoseir.errors import InputError, suggestion
+from psoseir.model import entries
+from psoseir.model.definition import Law, Observable, Parameter
+from psoseir.model.groups import Strata, member, split_member
+from psoseir.model.laws import KINDS, make_law
+from psoseir.model.observation import REMAINDER, WEEKDAYS, dispersion, weekday_name
+from psoseir.model.tables import Tables
+
+DISPERSION = (0.1, 1e4, 10.0)  # the bounds and guess of k, under --loss negative-binomial
+
+
+class Parameters:
+    def __init__(self, tables: Tables, strata: Strata | None, declare: Callable[[str, str], str]) -> None:
+        self._tables, self._strata, self._declare = tables, strata, declare
+        self._written, self._changed = tables.written["parameters"], tables.changed("parameters")
+        self.found: dict[str, Parameter] = {}
+        self.laws: dict[str, Law] = {}
+        self.grouped: list[str] = []
+        self.covariates: dict[str, str] = {}  # those that laws bring
+
+    def read(self, rates: Mapping[str, Any], observe: Mapping[str, Observable]) -> None:
+        """Laws and weekdays bring parameters, which the file and then the run may set like any other."""
+        wanted = {name: entry for name, entry in self._tables.merged("laws").items() if entry != "none"}
+        weekdays = [
+            weekday_name(series, day)
+            for series, each in observe.items()
+            for day in WEEKDAYS
+            if each.weekdays and day != REMAINDER
+        ]
+        for name in self._written:
+            if not (name in wanted or name in weekdays or self._made_by_law(name) or split_member(name)[1]):
+                self._settle(self._declare(name, "parameter"))
+        for name, entry in wanted.items():
+            self._add_law(name, entry, rates)
+        for name in weekdays:
+            self._settle(self._declare(name, "parameter"), Parameter(name, 0.0, 7.0, 1.0))
+        dispersions = [dispersion(f"{new}{series}") for series in observe for new in ("", "new_")]
+        pieces = [piece for law in self.laws.values() for piece in law.pieces]
+        for name in sorted(self._written | self._changed, key=lambda name: "[" in name):
+            stem, _, index = name.rpartition("_")
+            if split_member(name)[1]:
+                self._settle_members(name)
+            elif (
+                stem in pieces and index.isdecimal() and (name in self._changed or stem not in self._changed)
+            ):
+                self._settle(name, self.found.get(name, self.found[stem]))
+            elif name in self._changed and name not in (*self.found, *self.laws, *self.grouped):
+                if name not in (*dispersions, *(each.trials for each in observe.values())):
+                    self._check_used(name)
+                default = Parameter(name, *DISPERSION) if name in dispersions else None
+                self._settle(self._declare(name, "parameter"), default)
+
+    def _settle(self, name: str, default: Parameter | None = None, *, piecewise: bool = False) -> None:
+        place = self._tables.place("parameters", name)
+        given = [table[name] for table in (self._written, self._changed) if name in table]
+        if any([entries.by_group(entry, self._strata, place) for entry in given]):  # noqa: C419 (checks each)
+            self._settle_groups(name, given, default, place)
+            return
+        for entry in given:
+            if piecewise and isinstance(entry, list):
+                for index, each in enumerate(entry):
+                    self.found[f"{name}_{index}"] = entries.parameter(f"{name}_{index}", each, place, default)
+            else:
+                default = entries.parameter(name, entry, place, default)
+        if default:
+            self.found[name] = default
+
+    def _settle_groups(self, name: str, given: list[Any], default: Parameter | None, place: str) -> None:
+        assert self._strata
+        strata = self._strata
+        own = [default] * len(strata.labels)
+        for entry in given:
+            table = dict(entry) if isinstance(entry, dict) else {"value": entry}
+            table.pop("by", None)
+            apart = {key: strata.spread(table[key], place) for key in ("value", "guess") if key in table}
+            for at, label in enumerate(strata.labels if table else ()):
+                one = table | {key: values[at] for key, values in apart.items()}
+                own[at] = entries.parameter(member(name, label), one, place, own[at])
+        for label, each in zip(strata.labels, own, strict=True):
+            if not each:
+                raise InputError(f"{place}: give it a value or bounds.")
+            self.found[member(name, label)] = replace(each, name=member(name, label))
+        self.grouped.append(name)
+
+    def _settle_members(self, name: str) -> None:
+        (stem, label), place = split_member(name), self._tables.place("parameters", name)
+        if not self._strata or stem not in self.grouped:
+            advice = suggestion(stem, self.grouped) if self.grouped else "Give it by = under [parameters]."
+            raise InputError(f'{place}: "{stem}" has no value for each group. {advice}')
+        if name in self._changed or stem not in self._changed:
+            for at in self._strata.select(str(label), place):
+                own = member(stem, self._strata.labels[at])
+                self.found[own] = entries.parameter(
+                    own, (self._written | self._changed)[name], place, self.found[own]
+                )
+
+    def _add_law(self, name: str, entry: Any, rates: Mapping[str, Any]) -> None:
+        place = self._tables.place("laws", name)
+        entries.check_keys([name], [*self._written, *rates], place, "rate")
+        if name not in rates:
+            self._declare(name, "parameter")
+        kind, options = _law_options(entry, place)
+        count = len(self.grouped)
+        self._settle(name, Parameter(name, 0.0, 1.0, 0.1), piecewise=kind == "constant")
+        if len(self.grouped) == count:
+            law, defaults = make_law(name, kind, self.found.pop(name))
+            self.found |= defaults
+            for made in [each for each in defaults if each != name]:
+                self._settle(self._declare(made, "parameter"), defaults[made], piecewise=made in law.pieces)
+        if len(self.grouped) > count:
+            raise InputError(
+                f"{place}: a law cannot differ between groups. Multiply {name} by a parameter that does."
+            )
+        if kind == "covariate":
+            self.covariates[name] = options["column"]
+        self.laws[name] = replace(
+            law, prefit=tuple(options.get("prefit", ())), hold=options.get("hold", True)
+        )
+
+    def _made_by_law(self, name: str) -> bool:
+        """The file's settings for the parameters of a law lapse when a run changes that law."""
+        for laws in (self._tables.written["laws"], self._tables.changed("laws")):
+            for rate, entry in laws.items():
+                if entry != "none":
+                    kind, _ = _law_options(entry, self._tables.place("laws", rate))
+                    law, made = make_law(rate, kind, Parameter(rate, 0, 1, 0))
+                    if (name in made and name != rate) or name.rpartition("_")[0] in law.pieces:
+                        return name in made or name.rpartition("_")[2].isdecimal()
+        return False
+
+    def _check_used(self, name: str) -> None:
+        """A run may add a parameter only for its own expressions to use."""
+        expressions = str([table for key, table in self._tables.changes.items() if key != "parameters"])
+        if not re.search(rf"\b{re.escape(name)}\b", expressions):
+            known = [*self.grouped, *self.found]
+            raise InputError(f'{self._tables.name} has no parameter "{name}". {suggestion(name, known)}')
+
+
+def _law_options(entry: object, place: str) -> tuple[str, dict[str, Any]]:
+    options = dict(entry) if isinstance(entry, dict) else {"law": entry}
+    kind = entries.text(options.pop("law", None), place)
+    entries.check_keys([kind], KINDS, place, "law")
+    entries.check_keys(options, {"covariate": ["column"], "sines": ["prefit", "hold"]}.get(kind, ()), place)
+    if kind == "covariate" and not isinstance(options.get("column"), str):
+        raise InputError(f'{place}: name the column, as in {{ law = "covariate", column = "contacts" }}.')
+    prefit = options.get("prefit", ["", ""])
+    if not isinstance(prefit, list) or [type(each) for each in prefit] != [str, str]:
+        raise InputError(f'{place}: prefit names a total and a level, as in ["recovered", "active"].')
+    if not isinstance(options.get("hold", True), bool):
+        raise InputError(f"{place}: hold is true or false.")
+    return kind, options

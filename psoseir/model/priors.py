@@ -1,0 +1,76 @@
+"""What is believed of a parameter beforehand. Families are written as in Stan, and cut to the bounds."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psoseir.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class _Family:
+    arguments: tuple[str, ...]  # all but a mean or mu must be above 0
+    log_density: Callable[..., Any]  # less a constant
+    support: tuple[float, float] = (0.0, np.inf)
+
+
+_FAMILIES = {
+    "uniform": _Family((), lambda x: 0 * x, (-np.inf, np.inf)),
+    "loguniform": _Family((), lambda x: -np.log(x)),
+    "normal": _Family(("mean", "sd"), lambda x, mean, sd: -0.5 * ((x - mean) / sd) ** 2, (-np.inf, np.inf)),
+    "lognormal": _Family(
+        ("mu", "sigma"), lambda x, mu, sigma: -np.log(x) - 0.5 * ((np.log(x) - mu) / sigma) ** 2
+    ),
+    "gamma": _Family(("shape", "rate"), lambda x, shape, rate: (shape - 1) * np.log(x) - rate * x),
+    "beta": _Family(("a", "b"), lambda x, a, b: (a - 1) * np.log(x) + (b - 1) * np.log1p(-x), (0.0, 1.0)),
+    "exponential": _Family(("rate",), lambda x, rate: -rate * x),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    family: str = "uniform"
+    arguments: tuple[float, ...] = ()
+
+    def log_density(self, values: Any) -> Any:
+        """Less a constant, for values within `cut`."""
+        return _FAMILIES[self.family].log_density(values, *self.arguments)
+
+    def cut(self, lower: float, upper: float, place: str) -> tuple[float, float]:
+        """The part of the bounds on which it has any weight."""
+        least, most = _FAMILIES[self.family].support
+        if self.family == "loguniform" and lower <= 0:
+            raise InputError(f"{place}: loguniform needs a lower bound above 0, and it is {lower:g}.")
+        if max(lower, least) >= min(upper, most):
+            raise InputError(f"{place}: {self} has no weight within the bounds [{lower:g}, {upper:g}].")
+        return max(lower, least), min(upper, most)
+
+    def __str__(self) -> str:
+        listed = ", ".join(f"{each:.12g}" for each in self.arguments)
+        return f"{self.family}({listed})" if listed else self.family
+
+
+def read_prior(entry: object, place: str) -> Prior:
+    found = re.fullmatch(r"\s*(\w+)\s*(?:\((.*)\))?\s*", entry) if isinstance(entry, str) else None
+    if not found:
+        raise InputError(f'{place}: the prior is {entry!r}. Write it as in "normal(2, 1)".')
+    name = found[1].lower()
+    if name not in _FAMILIES:
+        raise InputError(f'{place}: unknown prior "{found[1]}". {suggestion(name, _FAMILIES)}')
+    wanted = _FAMILIES[name].arguments
+    try:
+        arguments = tuple(map(float, found[2].split(","))) if (found[2] or "").strip() else ()
+    except ValueError:
+        arguments = (np.nan,)
+    if len(arguments) != len(wanted) or not np.isfinite(arguments).all():
+        form = (
+            f"{name}({', '.join(wanted)}), with numbers" if wanted else f"{name} alone: it spans the bounds"
+        )
+        raise InputError(f'{place}: the prior is "{entry}". Write {form}.')
+    for key, value in zip(wanted, arguments, strict=True):
+        if value <= 0 and key not in ("mean", "mu"):
+            raise InputError(f'{place}: in "{entry}", {key} is {value:g}. It must be above 0.')
+    return Prior(name, arguments)

@@ -1,0 +1,103 @@
+"""The tables of a model file, with the entries that a run adds or changes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from psoseir.errors import InputError
+from psoseir.model import TABLES, entries
+from psoseir.model.groups import split_member
+
+Changes = Mapping[str, Mapping[str, Any]]
+
+LIMITS = {
+    "compartments": 40,
+    "flows": 120,
+    "parameters": 120,
+    "rates": 60,
+    "observe": 20,
+    "derived": 20,
+    "matrices": 20,
+}
+_NOUNS = {
+    "parameters": "parameter",
+    "rates": "rate",
+    "laws": "law",
+    "covariates": "covariate",
+    "matrices": "matrix",
+}
+
+
+class Tables:
+    def __init__(self, document: dict[str, Any], name: str, changes: Changes) -> None:
+        self.written, self.name = document, name
+        self.changes = {table: dict(changes.get(table, {})) for table in TABLES}
+        self.first_values: dict[str, Any] = {}  # entries such as I0[60+], which wait for the data
+        self.warnings: list[str] = []
+        entries.check_keys(document, ("description", "compartments", "flows", *TABLES), name)
+        for table in ("flows", *TABLES):
+            if not isinstance(document.setdefault(table, {}), dict):
+                raise InputError(f"{name}: {table} must be a table. Start it with a line [{table}].")
+        if not isinstance(document.get("compartments"), list):
+            raise InputError(f'{name}: list the compartments above any table: compartments = ["S", "I", "R"]')
+        for table in ("compartments", "flows"):
+            if not document[table]:
+                raise InputError(f'{name} has no {table}. "psoseir models sir" prints a file to start from.')
+        for table, limit in LIMITS.items():
+            count = len({split_member(str(each))[0] for each in [*document[table], *changes.get(table, ())]})
+            if count > limit:
+                raise InputError(f"{name} has {count} entries in {table}, and the limit is {limit}.")
+        self._give_way()
+        self._move_first_values()
+        self._keep_observed_values()
+
+    def changed(self, table: str) -> dict[str, Any]:
+        return self.changes[table]
+
+    def merged(self, table: str) -> dict[str, Any]:
+        return {**self.written[table], **self.changes[table]}
+
+    def place(self, table: str, name: str) -> str:
+        changed = " as this run changes it" if name in self.changes[table] else ""
+        if table in ("strata", "matrices"):  # whose files are read as changes
+            changed = ""
+        return f'{self.name}{changed}, {_NOUNS.get(table, table)} "{name}"'
+
+    def entries(self, table: str) -> list[tuple[str, Any, str]]:
+        return [(name, entry, self.place(table, name)) for name, entry in self.merged(table).items()]
+
+    def _give_way(self) -> None:
+        """A name that a run defines as a rate or a covariate loses the meaning that the file gave it."""
+        for name in (*self.changes["rates"], *self.changes["covariates"]):
+            self.written["derived"].pop(name, None)
+            if name not in self.merged("laws"):
+                self.written["parameters"].pop(name, None)
+
+    def _move_first_values(self) -> None:
+        """Results call a fitted first value I0, so a run may fix or bound it under that name."""
+        parameters, initial = self.changes["parameters"], self.changes["initial"]
+        used = str([table for key, table in self.changes.items() if key not in ("parameters", "derived")])
+        for compartment in map(str, self.written["compartments"]):
+            for name in list(parameters):
+                stem, label = split_member(name)
+                if stem.rstrip("_") != f"{compartment}0" or stem in self.written["parameters"]:
+                    continue
+                if stem in used:  # a parameter of the run's own
+                    self.written["derived"].pop(stem, None)
+                elif label:
+                    self.first_values[f"{compartment}[{label}]"] = parameters.pop(name)
+                else:
+                    initial[compartment] = parameters.pop(name)
+                    if stem in self.written["derived"]:
+                        self.warnings.append(
+                            f"{stem} is taken for the first value of {compartment}. The derived value {stem} "
+                            "cannot be set: set the parameters that it is made of."
+                        )
+
+    def _keep_observed_values(self) -> None:
+        """A run may add a noise or a delay to a series without repeating what it is."""
+        for name, entry in self.changes["observe"].items():
+            before = self.written["observe"].get(name)
+            if isinstance(entry, dict) and "value" not in entry and before is not None:
+                self.changes["observe"][name] = (
+                    before if isinstance(before, dict) else {"value": before}
+                ) | entry

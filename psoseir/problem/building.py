@@ -1,0 +1,176 @@
+"""Make a problem of a model and a window, and check that it can be fitted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from psoseir.errors import InputError, listing
+from psoseir.kernel.accuracy import steps_for
+from psoseir.kernel.timeline import Interpolated
+from psoseir.model.building import build_system
+from psoseir.model.definition import Model, Parameter
+from psoseir.model.expression import evaluate, leaves
+from psoseir.model.groups import split_member
+from psoseir.model.observation import REMAINDER, dispersion, weekday_name
+from psoseir.model.parameters import DISPERSION
+from psoseir.problem.covariates import covariate_warnings
+from psoseir.problem.initial_state import first_day, from_data, preferred_series
+from psoseir.problem.loss import Loss
+from psoseir.problem.observed import observe
+from psoseir.problem.problem import Problem
+from psoseir.problem.window import Window
+
+MOST_PARAMETERS = 600  # fitted
+
+
+def build_problem(model: Model, window: Window, loss: Loss) -> Problem:
+    observed = observe(model, window, loss)
+    model, initial = first_day(model, window.first_values, window.place)
+    if loss.form == "negative_binomial":
+        added = {
+            name: model.parameters.get(name) or Parameter(name, *DISPERSION)
+            for name in map(dispersion, observed.series)
+        }
+        others = {name: each for name, each in model.parameters.items() if name not in added}
+        model = replace(model, parameters=others | added)
+    flat = [
+        name
+        for name, each in model.observe.items()
+        if each.weekdays and not (name in observed.series and observed.series[name].weekdays)
+    ]
+    idle = [weekday_name(name, REMAINDER) for name in flat]
+    model = replace(model, derived={name: each for name, each in model.derived.items() if name not in idle})
+    system = build_system(model, observed.series, initial)
+    problem = Problem(model, window, observed.series, initial, system, observed.targets, loss)
+    # A parameter that only a derived value uses cannot be fitted.
+    used = {
+        *leaves(system.scored, "parameter"),
+        *leaves(system.scored, "group_parameter"),
+        *dict(system.carries),
+    }
+    unused = {name: each for name, each in model.parameters.items() if split_member(name)[0] not in used}
+    problem = problem.holding(
+        {
+            name: each.guess
+            for name, each in unused.items()
+            if name in system.layout(()) and name.rpartition("_")[0] not in system.pieces
+        }
+    )
+    steps, most_steps = steps_for(system, problem.timeline, problem.parameters)
+    problem, of_delays = _past_delays(replace(problem, steps=steps, most_steps=most_steps))
+    warnings = [*model.warnings, *window.warnings, *observed.warnings, *of_delays, *_of_start(problem)]
+    declared = build_system(model, model.observe, initial) if model.noisy or flat else system
+    reporting = {
+        *declared.noise_parameters,
+        *leaves([node for each in declared.reports for node in each.weekdays], "parameter"),
+    }
+    left = [name for name, each in unused.items() if each.fitted and name not in reporting]
+    if left and model.text and not model.laws:  # a law may stand in for a rate and its parameters
+        warnings.append(f"Left unfitted, since no fitted series depends on them: {listing(left)}.")
+    return replace(problem, warnings=tuple(warnings))
+
+
+def _of_start(problem: Problem) -> Iterator[str]:
+    model, window = problem.model, problem.window
+    if "mobility" in window.covariates and "mobility" not in leaves(problem.system.dynamics, "covariate"):
+        yield f"{model.name} does not use mobility, so --mobility changes nothing. Multiply a rate by it."
+    late = [
+        name
+        for name in dict.fromkeys(preferred_series(model, window.series))
+        if name not in window.first_values
+    ]
+    if late and len(window.first_values) > 1:
+        yield (
+            f"The first day has no count of {' or '.join(late)}, so the model starts without it. "
+            "Try a later --start."
+        )
+
+
+def _past_delays(problem: Problem) -> tuple[Problem, list[str]]:
+    """A model that starts in the middle of an outbreak knows nothing of the infections before day 0."""
+    targets, warnings = dict(problem.targets), []
+    longest = {
+        **problem.timeline.data,
+        **{each.name: max(each.guess, each.lower) for each in problem.parameters},
+    }
+    for (series, _), report in zip(problem.system.observed, problem.system.reports, strict=True):
+        if not (report.delay and problem.observed[series].counted):
+            continue
+        mean, sd = (float(evaluate(each, longest)) for each in report.delay)
+        days = int(np.ceil(mean + 2 * sd))
+        for name, target in targets.items():
+            if split_member(name)[0] == series and target.spans is not None:
+                begun = np.arange(len(target.values)) - target.spans
+                early, rates = (target.weights > 0) & (begun < days), target.values / target.spans
+                soon = early & (np.arange(len(early)) <= max(mean - sd, 1))
+                # Reports that come before the delay has passed are of infections before day 0.
+                under_way = (
+                    target.values[soon].sum() >= 10 and rates[soon].mean() > 0.25 * rates[early].mean()
+                )
+                if under_way or (
+                    from_data(problem.model, problem.window.first_values) and target.values[soon].sum() >= 10
+                ):
+                    targets[name] = replace(target, weights=target.weights * ~early)
+        if any(
+            targets[name] is not problem.targets[name] for name in targets if split_member(name)[0] == series
+        ):
+            warnings.append(
+                f"The first {days} days of {series} are left out: with its delay, they report people "
+                "infected before day 0. To use them, give an earlier --start, and first values that "
+                "need no data."
+            )
+    return replace(problem, targets=targets), warnings
+
+
+def horizon_warnings(problem: Problem, horizon: int) -> Iterator[str]:
+    window = problem.window
+    for name, column in problem.model.covariates.items():
+        if isinstance(curve := window.covariates.get(name), Interpolated):
+            period = window.observations.period
+            yield from covariate_warnings(
+                name, column, curve, period, window.last, window.last + horizon, window.label
+            )
+
+
+def check_fittable(problem: Problem) -> None:
+    model, window, fitted = problem.model, problem.window, len(problem.fitted)
+    if not fitted:
+        raise InputError(f"{model.name} has no parameter to fit. Give one bounds, or use psoseir simulate.")
+    if fitted > MOST_PARAMETERS:
+        raise InputError(
+            f"These knots give {fitted:,} parameters, and the limit is {MOST_PARAMETERS}. "
+            "Use a longer --interval."
+        )
+    days = int(np.any([target.weights for target in problem.targets.values()], axis=0).sum())
+    needed = max(-(-(fitted + 1) // len(problem.targets)) + 1, 4)  # the first day only starts the model
+    if days < needed or problem.count <= fitted:
+        advice = "Use a longer --interval." if problem.knots else "Give more days, or fix some parameters."
+        raise InputError(
+            f"{window.place} has {days} usable day{'s' * (days != 1)} from {window.label(0)}, "
+            "and this model needs at least "
+            f"{max(needed, days + 1)} to fit its {fitted} parameters. {advice}"
+        )
+    if not any(
+        np.ptp(each.values[each.weights > 0]) for each in problem.targets.values() if each.weights.any()
+    ):
+        raise InputError(
+            f"The counts of {window.place} never change from {window.label(0)} to "
+            f"{window.label(window.last)}, so there is nothing to fit."
+        )
+    points = np.random.default_rng(0).random((32, fitted))
+    if len(noise := np.flatnonzero(np.isin(problem.names, problem.system.noise_parameters))) < fitted:
+        points[:, noise] = problem.guess[noise]
+    costs = problem.objective.costs(points, exact=False)
+    if np.isfinite(costs).all() and not np.ptp(costs) and not np.ptp(problem.objective.costs(points)):
+        raise InputError(
+            f"No parameter of {model.name} changes its curves. "
+            "Is anyone infected on the first day? Say so under [initial], or as in --initial I=10."
+        )
+    first = problem.integrator.states(problem.objective.values, 0)[0, 0].reshape(len(model.compartments), -1)
+    if first[0].min() < 0:
+        raise InputError(
+            f"{model.name} starts with {first[1:].sum():,.0f} people outside {model.compartments[0]}, "
+            "more than the population "
+            f"of {window.population:,.0f}. Check --population, or start earlier."
+        )
