@@ -13,6 +13,7 @@ from psoseir.data.derivation import derive
 from psoseir.data.observations import EPOCH, Notice, Observations, day_label, day_name, month_ends, place_name
 from psoseir.data.spans import report_spans, usual_gap, weekly_in_daily_rows
 from psoseir.data.tables.dates import readings
+from psoseir.data.tables.headers import COUNTS
 from psoseir.errors import InputError
 
 
@@ -78,6 +79,8 @@ class Record:
         row_spans = days - month_ends(days, -1) if self.monthly else report_spans(days)
         series, spans, notices = derive(days, reported, row_spans, self._day_name, weekly)
         period = 30 if self.monthly else usual_gap(self.days[reports])
+        if weekly and all(name in weekly for name in reported if name in COUNTS):
+            period = 7  # whatever the other columns do
         places, length = days - days[0], int(days[-1] - days[0]) + 1
         grid = np.full((len(series), length), np.nan)
         grid[:, places] = list(series.values())

@@ -152,7 +152,9 @@ def _working_command(settings: Settings, remedy: Remedy) -> str | None:
     """Adds the options that each error proposes, and gives the last command that read any region."""
     command = None
     for _ in range(_ROUNDS):
-        settings = _amended(settings, remedy)
+        before, settings = settings, _amended(settings, remedy)
+        if settings.reading == before.reading:
+            break
         try:
             outcomes = list(_records(settings, _opened(settings)))
         except InputError as error:
@@ -167,6 +169,8 @@ def _working_command(settings: Settings, remedy: Remedy) -> str | None:
 def _amended(settings: Settings, remedy: Remedy) -> Settings:
     changes: dict[str, Any] = {}
     for key, value in remedy.items():
+        if value is False:
+            continue
         old, new = getattr(settings, key), OPTIONS[key].kind.convert(value)
         changes[key] = old | new if key == "column" else (*old, *new) if isinstance(old, tuple) else new
     return replace(settings, **changes, quiet=True)

@@ -17,6 +17,7 @@ def counted(header, *cells):
 
 MONTHS = [
     ("year,month", "2019,12", "2020,1", "2020,2"),
+    ("year,month", "2019.0,12.0", "2020.0,1.0", "2020.0,2.0"),
     ("Anno,Mese", "2019,dicembre", "2020,gennaio", "2020,febbraio"),
     ("date", "2019-12", "2020-01", "2020-02"),
     ("period", "Dec 2019", "Jan 2020", "Feb 2020"),

@@ -122,6 +122,8 @@ LAYOUTS = {
     ),
     "cases with nothing but a date and a sex": (rows("date,sex", "{day},{0}", "FFM"), "", 24),
     "cases with no id": (rows("date,weight,ct", "{day},7{n}.5,2{n}", "abc"), "", 24),
+    "a single column of dates": (rows("onset date", "{day}", "abc"), "", 24),
+    "cases with no number at all": (rows("name,onset", "{0},{day:%B %d %Y}", "abc"), "", 24),
     "one case a day": (rows("id,date", "{week},{day}", "a"), "", 8),
 }
 

@@ -64,6 +64,11 @@ def test_a_part_that_equals_the_rest_can_be_named_as_one(table):
     assert table(*rows, sum="town", where={"town": list("abc")})[0]["new_confirmed"].tolist() == [30, 54, 80]
 
 
+def test_a_small_town_is_no_total_whatever_its_name(table):
+    rows = by_day("town,case", Alle=[1, 2], Bure=[5, 7])
+    assert table(*rows, sum="town")[0]["confirmed"].tolist() == [6, 9]
+
+
 def test_a_label_close_to_the_total_is_warned_of(table):
     rows = by_day("state,new_cases", a=[100] * 5, b=[50] * 5, Nation=[153] * 5)
     assert '"Nation" under state is added to the others, but is close' in table(*rows, sum="state")[1]

@@ -164,7 +164,7 @@ def _joined(columns: list[Column]) -> tuple[Column, str | None]:
     joint = "-W" if unit == "week" else "-"
     rows = np.empty(codes.max() + 1, dtype=np.intp)
     rows[codes] = np.arange(len(codes))
-    parts = [[column.text(row) for column in columns] for row in rows]
+    parts = [[re.sub(r"[.,]0+$", "", column.text(row)) for column in columns] for row in rows]
     if unit is None and len(columns) == 2:  # with the month's name, which leaves no order open
         parts = [[_MONTHS.get(month.lstrip("0"), month), day] for month, day in parts]
     cells = [joint.join(each) for each in parts]

@@ -11,6 +11,7 @@ from typing import TextIO, cast
 from psoseir.data.spelling import quoted
 from psoseir.data.tables.blocks import Block, text_block
 from psoseir.data.tables.headers import is_identifier, role
+from psoseir.data.tables.hints import Unsettled
 from psoseir.data.tables.layout import SAMPLE_ROWS, Header, Row, find_header, is_comment
 from psoseir.data.tables.options import Reading
 from psoseir.data.tables.rows import Rows
@@ -66,7 +67,8 @@ def _layout(sample: list[str], name: str, reading: Reading) -> tuple[str, Header
     best: tuple[str, Header, list[Row]] | None = None
     for separator in _SEPARATORS:
         # Spaces also lie within titles, names and numbers, so they separate only if nothing else does.
-        if separator not in text or (separator in _WORDS and best and best[1].score[0] and best[1].score[1]):
+        absent = separator not in text and not (reading.line_list and separator == ",")
+        if absent or (separator in _WORDS and best and best[1].score[0] and best[1].score[1]):
             continue
         rows = _sample_rows(sample, separator)
         header = find_header(rows, reading, aligned=separator in _WORDS)
@@ -74,9 +76,11 @@ def _layout(sample: list[str], name: str, reading: Reading) -> tuple[str, Header
             best = separator, header, rows
     if best is None:
         first = next(line for line in sample if line.strip())
-        raise InputError(
+        raise Unsettled(
             f"{name} begins {quoted(first.strip())}, and has no header row with rows of numbers below it. "
-            'A table needs a header such as "date,confirmed,deaths".'
+            'A table needs a header such as "date,confirmed,deaths". '
+            "If each row is a case, give --line-list.",
+            line_list=True,
         )
     return best
 

@@ -36,10 +36,10 @@ _VALUES = frozenset(
         "total",
     ]
 )
+_TOTAL_WORDS = frozenset(("total", "totals", "totale", "totaal", "gesamt", "insgesamt", "overall"))
 _TOTALS = re.compile(
-    r"(grand)?total.*|tot|totaal|all|alle|tous|toutes|tod[oa]s|tutt[ie]|(ins)?gesamt|overall|ensemble|both(sexes)?|sum"
-    r"|(all|alle|tous|toutes)(ages?|agegroups|groups|sexes|genders|persons|people|races|regions|areas|types|cases)"
-    r"|persons|national|nationwide|bundesgebiet|world|global|eueea"
+    r"(all|alle|tous|toutes|both)(ages?|agegroups|groups|sexes|genders|persons|races|regions|areas|cases)?"
+    r"|tot|sum|tod[oa]s|tutt[ie]|ensemble|persons|national|nationwide|bundesgebiet|world|global|eueea"
 )
 _UNKNOWN = re.compile(
     r"unk|unbekannt|onbekend|inconnu|desconocido|nonnoto|(un|not)(known|stated|specified|reported)"
@@ -68,7 +68,12 @@ def kind(header: str) -> str | None:
 
 def is_total(label: str) -> bool:
     """Whether a label stands for all of a column's others together."""
-    return bool(_TOTALS.fullmatch(fold(label)) or re.fullmatch(r"[A-Za-z]?0+ ?(\+|- ?(99|1\d\d)\+?)", label))
+    every_age = re.fullmatch(r"[A-Za-z]?0+ ?(\+|- ?(99|1\d\d)\+?)", label)
+    return says_total(label) or bool(every_age or _TOTALS.fullmatch(fold(label)))
+
+
+def says_total(label: str) -> bool:
+    return not _TOTAL_WORDS.isdisjoint(words(label))
 
 
 def is_unknown(label: str) -> bool:

@@ -95,7 +95,19 @@ def find_header(rows: Sequence[Row], reading: Reading, *, aligned: bool = False)
         score = (recognised, fits, len(labels) == len(cells), len(cells))
         if best is None or score > best.score:
             best = Header(index, tuple(text_of(cell) for cell in row), score)
-    return best
+    return best or (_widest_text(rows) if reading.line_list and not aligned else None)
+
+
+def _widest_text(rows: Sequence[Row]) -> Header | None:
+    """A line list may have one column, or no number at all."""
+    widths = [len(_filled(row)) for row in rows]
+    if not any(widths):
+        return None
+    index = widths.index(max(widths))
+    cells = tuple(map(text_of, rows[index]))
+    if any(cell[:1].isdigit() for cell in cells):
+        return None
+    return Header(index, cells, (0, len(cells) > 1, True, widths[index]))
 
 
 def _lies_under(header: Header, row: Row, labels: int, data_rows: int) -> bool:

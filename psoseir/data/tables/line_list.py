@@ -54,11 +54,13 @@ def refuse_line_list(table: Table, reading: Reading) -> None:
         if all(each and holds_dates(each) for each in stated):
             raise as_line_list(table, reading, opening)
         return
-    ids = [each for each in table.columns if kind(each.header) == "identifier"]
-    numbered = any(2 * len(each.cells) > len(each.codes) for each in ids)
     personal = any(
         kind(each.header) in ("age", "person") for each in (*table.columns, *table.split_by("sum", "stratum"))
     )
+    ids = [each for each in table.columns if kind(each.header) == "identifier"]
+    # "case" may as well head a count.
+    ids = [each for each in ids if not role(each.header) or (personal and len(each.cells) == len(each.codes))]
+    numbered = any(2 * len(each.cells) > len(each.codes) for each in ids)
     if not (numbered or personal):
         return
     wanted = set(map(fold, reading.wanted))
@@ -77,6 +79,7 @@ def refuse_line_list(table: Table, reading: Reading) -> None:
 
 def read_cases(table: Table, reading: Reading) -> tuple[Table, Days, Columns]:
     """The cases, the first series' dates, and for each series the day of each case or NaN."""
+    reading.refuse_for(table.name, "is read as a line list", "series_from")
     headers = {
         f"new_{name}" if name in TOTALS else name: header
         for name, header in reading.columns.items()

@@ -13,6 +13,7 @@ from psoseir.data.spelling import quoted
 from psoseir.data.tables.assembly import Place
 from psoseir.data.tables.columns import read_columns
 from psoseir.data.tables.date_columns import LONGEST, read_timeline
+from psoseir.data.tables.hints import Unsettled
 from psoseir.data.tables.indicators import spread
 from psoseir.data.tables.line_list import read_cases, refuse_line_list
 from psoseir.data.tables.options import Reading
@@ -72,9 +73,10 @@ def _counts(
     table, own = spread(table, labels)
     columns = read_columns(table, reading, lambda: _lines(table, division), labels)
     if not set(columns.values) - {"population"}:
-        raise InputError(
+        raise Unsettled(
             f"{table.name} has dates but no column of numbers. Name the counts with --column SERIES=HEADER, "
-            "or if each row is one case, give --line-list."
+            "or if each row is one case, give --line-list.",
+            line_list=bool((gaps == 0).any()),
         )
     last_days = pace.last_days(days.values)
     end = _end(reading, days.dated)

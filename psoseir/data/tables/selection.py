@@ -79,12 +79,11 @@ def set_apart(table: Table, reading: Reading) -> tuple[Table, Reading]:
         del stated["region"]
     table = table.set_apart("sum", *summed)
     if stratum and stratum not in summed:
+        table = table.set_apart("stratum", stratum)
         twins = [
             each for each in table.columns if kind(each.header) == "place" and _same_places(stratum, each)
         ]
-        table = table.set_apart("stratum", stratum).set_apart(
-            "sum", *(each for each in twins if each is not stratum)
-        )
+        table = replace(table, columns=tuple(each for each in table.columns if each not in twins))
     if reading.series_from:
         table = table.set_apart("series", table.column(reading.series_from))
     return table, replace(reading, columns=stated)

@@ -7,7 +7,7 @@ import numpy as np
 from psoseir.data.observations import Notice
 from psoseir.data.spelling import label_key, quoted
 from psoseir.data.tables.hints import Unsettled, option
-from psoseir.data.tables.labels import age_range, is_total, kind
+from psoseir.data.tables.labels import age_range, is_total, kind, says_total
 from psoseir.data.tables.reports import Reports
 from psoseir.data.tables.selection import named
 from psoseir.data.tables.table import Column, Indices, varies
@@ -15,12 +15,15 @@ from psoseir.data.tables.table import Column, Indices, varies
 
 def total_label(reports: Reports, rows: Indices, column: Column) -> int | None:
     """The label of all the others together: by its name, or because its counts are exactly their sum."""
-    return _total(reports, column.labels_in(rows), *_against_the_rest(reports, rows, column))
+    return _total(reports, column, column.labels_in(rows), *_against_the_rest(reports, rows, column))
 
 
-def _total(reports: Reports, labels: dict[int, str], largest: int, ratios: np.ndarray) -> int | None:
+def _total(
+    reports: Reports, column: Column, labels: dict[int, str], largest: int, ratios: np.ndarray
+) -> int | None:
     for label, text in labels.items():
-        if is_total(text):
+        # A town may be called Alle.
+        if is_total(text) and (kind(column.header) != "place" or label == largest or says_total(text)):
             return label
     # The rest may make it up twice or more, as states and their regions do a nation.
     exact = len(ratios) >= 3 and np.mean((ratios >= 1) & (ratios == np.round(np.median(ratios)))) >= 0.8
@@ -72,7 +75,7 @@ def check_parts(reports: Reports, rows: Indices, column: Column) -> list[Notice]
         return f"Keep it alone with {keep}, or leave it out with {drop}."
 
     largest, ratios = _against_the_rest(reports, rows, column)
-    if (total := _total(reports, labels, largest, ratios)) is not None:
+    if (total := _total(reports, column, labels, largest, ratios)) is not None:
         proof = "" if is_total(labels[total]) else " If it is a part after all, name every part with --where."
         raise Unsettled(
             f"{name}: {quoted(labels[total])} under {header} is the total of the other rows, and adding it "

@@ -65,7 +65,7 @@ def _unstated(table: Table, reading: Reading) -> Column | None:
     if column is None or column in map(table.find, reading.columns.values()):
         return None
     rest = table.set_apart("vintage", column)
-    if "date" in reading.columns or any(map(holds_dates, rest.columns)):
+    if reading.as_of or "date" in reading.columns or any(map(holds_dates, rest.columns)):
         return column
     try:
         periods = combined([each.labels for each in time_columns(rest, reading)], len(table.numbers))
