@@ -133,6 +133,8 @@ def _write(table: "DataFrame", path: Path, source: Any) -> None:
     from psoseir.findings.csv_files import to_csv
 
     with suppress(OSError):
+        if path.suffix.lower() in (".toml", ".xlsx", ".gz", ".zip") or (path.exists() and not path.is_file()):
+            raise InputError(f"--out is {path}, and inspect writes a CSV file. Give a name such as read.csv.")
         if path.samefile(user_path(source)):
             raise InputError(f"--out is {path.name}, the table that is being read. Give another name.")
     counts = [name for name, each in table.items() if each.dtype.kind == "f" and _whole(each.dropna())]

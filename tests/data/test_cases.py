@@ -292,8 +292,8 @@ def test_read_warns_of_a_region_that_it_leaves_out():
 
 def test_out_spares_the_source_and_keeps_text_as_text(saved, tmp_path, capsys):
     path = saved("date,region,active\n2020-03-01,=1+1,5\n")
-    assert main(["inspect", str(path), "--out", str(path)]) == 2
-    assert main(["inspect", str(path), "--out", str(tmp_path / "no" / "x.csv")]) == 2
+    for wrong in (path, tmp_path, tmp_path / "no" / "x.csv", tmp_path / "run.toml"):
+        assert main(["inspect", str(path), "--out", str(wrong)]) == 2
     assert main(["inspect", str(path), "--out", str(out := tmp_path / "x.csv")]) == 0
     assert out.read_text() == "region,date,active\n'=1+1,2020-03-01,5\n"
 
