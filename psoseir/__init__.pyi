@@ -132,6 +132,7 @@ def backtest(
     end: str | date | int | None = None,
     mobility: str | PathLike[str] | None = None,
     mobility_trend: str | None = None,
+    history: str | PathLike[str] | DataFrame | None = None,
     column: Mapping[str, str] | str | Sequence[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -194,6 +195,7 @@ def backtest(
         end: the last day of counts to use
         mobility: a file of mobility, or google
         mobility_trend: measured (the default), or quadratic as in the papers
+        history: earlier seasons of this or a related signal: date, location, value
         column: say which column is which
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
@@ -491,6 +493,7 @@ def forecast(
     end: str | date | int | None = None,
     mobility: str | PathLike[str] | None = None,
     mobility_trend: str | None = None,
+    history: str | PathLike[str] | DataFrame | None = None,
     column: Mapping[str, str] | str | Sequence[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -530,6 +533,10 @@ def forecast(
     iterations: int | None = None,
     seed: int | None = 0,
     trials: int | None = None,
+    hub: str | PathLike[str] | None = None,
+    model_id: str | None = None,
+    target: str | None = None,
+    reference_date: str | date | int | None = None,
     horizon: int | None = 28,
     jobs: int | None = None,
     cluster: Any = None,
@@ -550,6 +557,7 @@ def forecast(
         end: the last day of counts to use
         mobility: a file of mobility, or google
         mobility_trend: measured (the default), or quadratic as in the papers
+        history: earlier seasons of this or a related signal: date, location, value
         column: say which column is which
         date_order: dmy, mdy or ymd, if the dates leave it open
         decimal: point or comma, if the numbers leave it open
@@ -584,6 +592,10 @@ def forecast(
         iterations: of each swarm
         seed: of the random numbers
         trials: independent searches; for compare, of each method
+        hub: a hubverse tasks.json; also write the file that this hub takes
+        model_id: your model's name at the hub
+        target: one of the hub's targets, if the data leave it open
+        reference_date: the hub's round, if not the first after the data
         horizon: to look ahead
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm

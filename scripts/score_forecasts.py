@@ -1,8 +1,9 @@
 """Print the measured tables of docs/forecasts.md.
 
-    python scripts/score_forecasts.py [italy jhu flusight thesis bands] [--flusight FILE] [--jobs N]
+    python scripts/score_forecasts.py [flusight italy jhu thesis bands] [--jobs N]
 
-The exit status is 1 if the Italian backtest misses a target.
+flusight needs the folder hub/ under PSOSEIR_DATA. The exit status is 1 if the Italian backtest scores worse
+than is acceptable.
 """
 
 import argparse
@@ -10,17 +11,17 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from flusight import hub_file, ilinet
 from tables import print_table
 
 import psoseir
 from psoseir.data import Record, open_source
-from psoseir.studies.forecast.scores import pool
+from psoseir.studies.forecast.scores import LEVELS, covered, pool, weighted_interval_score
 
 # The highest relative WIS that is acceptable on the Italian regions: on counts, and on logs.
 MOST = {"active": (0.80, 0.56), "new_confirmed": (1.00, 0.81), "new_deaths": (0.75, 0.70)}
@@ -82,9 +83,41 @@ def jhu(jobs: int | None) -> None:
     backtest("jhu", region=countries, first="2020-05-30", last="2022-05-28", jobs=jobs)
 
 
-def flusight(file: Path, jobs: int | None) -> None:
-    """Every location and every week, from the first whole season on."""
-    backtest(file, region="all", column={"value": "value"}, first="2022-10-01", jobs=jobs)
+def flusight(jobs: int | None) -> None:
+    """In real time, beside the hub's own models, and against the hub's own baseline."""
+    source, keys = hub_file("flu-vintages.csv.gz"), ["reference_date", "location", "horizon"]
+    hub = pd.read_csv(hub_file("hub-scores.csv.gz"), dtype={"location": str}, parse_dates=["reference_date"])
+    scores = {
+        str(name): table.set_index(keys) for name, table in hub.query("location != 'US'").groupby("model")
+    }
+    baseline = scores.pop("FluSight-baseline").join(scores["FluSight-ensemble"][[]], how="inner")
+    truth = psoseir.read(source).set_index(["date", "region"])["value"]
+    for name, history in (("psoseir, with ILINet as history", ilinet()), ("psoseir, without history", None)):
+        result = psoseir.backtest(source, region="all", history=history, jobs=jobs)
+        table = result.tables["forecast"]
+        values, tasks = table["value"].to_numpy().reshape(-1, len(LEVELS)), table[:: len(LEVELS)]
+        outcome = truth.reindex(pd.MultiIndex.from_frame(tasks[["target_end_date", "location"]])).to_numpy()
+        # The hub dates a round a week after its data, and counts horizons from 0.
+        scores[name] = tasks.assign(
+            reference_date=tasks["reference_date"] + pd.Timedelta(days=7),
+            horizon=tasks["horizon"] - 1,
+            wis=weighted_interval_score(values, outcome),
+            log_wis=weighted_interval_score(np.log1p(values), np.log1p(outcome)),
+            held=covered(values, outcome, 95),
+        ).set_index(keys)
+    rows = []
+    for name, table in scores.items():
+        both = table.join(baseline.add_suffix("_baseline"), how="inner")
+        later = both.index.get_level_values("reference_date") > "2024-08-01"
+        cells = [
+            ", ".join(f"{part[key].sum() / part[f'{key}_baseline'].sum():.3f}" for key in ("wis", "log_wis"))
+            for part in (both, both[~later], both[later])
+        ]
+        rows.append([name, f"{len(both):,}", *cells, f"{both['held'].mean():.1%}" if "held" in both else ""])
+    print_table(["Model", "Forecasts", "All 57 rounds", "2023/24", "2024/25", "95% held"], rows)
+    own = pool(result.tables["scores"].query("location != 'US'"), ["target"]).iloc[0]
+    ratios = (own[f"baseline_{key}"] / baseline[key].mean() for key in ("wis", "log_wis"))
+    print("psoseir's baseline over the hub's: {:.3f} on counts, {:.3f} on logs\n".format(*ratios))
 
 
 def reported(record: Record, target: str) -> pd.Series:
@@ -140,17 +173,14 @@ def bands(jobs: int | None) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("tables", nargs="*", help="default: all, flusight only with --flusight")
-    parser.add_argument("--flusight", type=Path, help="the FluSight hub's target-hospital-admissions.csv")
+    parser.add_argument("tables", nargs="*", help="default: all")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     tables: dict[str, Callable[[int | None], None]] = {
-        each.__name__: each for each in (italy, jhu, thesis, bands)
+        each.__name__: each for each in (flusight, italy, jhu, thesis, bands)
     }
-    if options.flusight:
-        tables["flusight"] = partial(flusight, options.flusight)
     if unknown := [name for name in options.tables if name not in tables]:
-        parser.error(f"{unknown[0]} is not among {', '.join(tables)}; flusight needs --flusight FILE")
+        parser.error(f"{unknown[0]} is not among {', '.join(tables)}")
     warnings.simplefilter("ignore", UserWarning)  # each region's notes on its data
     for name in options.tables or tables:
         tables[name](options.jobs)

@@ -23,6 +23,7 @@ class Case:
     mobility: NDArray[np.float64] | None = None  # for each day from the record's first
     mobility_trend: str = "measured"
     notes: tuple[str, ...] = ()  # warnings from opening it
+    others: str = ""  # a hash of the other regions, vintages and files that have a part in its result
 
     @cached_property
     def data_hash(self) -> str:

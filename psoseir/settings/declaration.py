@@ -25,6 +25,7 @@ _table = section("table", READERS)
 _model = section("model", WITH_MODEL)
 _search = section("search", STUDIES)
 _dates = section("dates to forecast from", ("backtest",))
+_hub = section("submission to a hub", ("forecast",))
 _run = section("run", STUDIES)
 
 
@@ -48,6 +49,13 @@ class Settings:
     end: Day | None = _data(DAY, "DATE", "the last day of counts to use", verbs=READERS)
     mobility: str | None = _data(PATH, "FILE", "a file of mobility, or google", names=("google",))
     mobility_trend: str | None = _data(TEXT, "NAME", "measured (the default), or quadratic as in the papers")
+    history: Any = _data(
+        kinds.PATH_OR_FRAME,
+        "FILE",
+        "earlier seasons of this or a related signal: date, location, value",
+        verbs=FORECASTS,
+        names=(),
+    )
 
     column: Mapping[str, str] = _table(kinds.COLUMNS, "SERIES=HEADER", "say which column is which", {})
     date_order: str | None = _table(TEXT, "ORDER", "dmy, mdy or ymd, if the dates leave it open")
@@ -136,6 +144,13 @@ class Settings:
     first: Day | None = _dates(DAY, "DATE", "the first date to forecast from")
     last: Day | None = _dates(DAY, "DATE", "the last date to forecast from")
     every: int = _dates(whole(1, 3650), "DAYS", "between the dates to forecast from", 7)
+
+    hub: str | None = _hub(
+        PATH, "FILE", "a hubverse tasks.json; also write the file that this hub takes", names=()
+    )
+    model_id: str | None = _hub(TEXT, "TEAM-MODEL", "your model's name at the hub")
+    target: str | None = _hub(TEXT, "NAME", "one of the hub's targets, if the data leave it open")
+    reference_date: Day | None = _hub(DAY, "DATE", "the hub's round, if not the first after the data")
 
     horizon: int = _run(
         whole(0, 3650),

@@ -82,7 +82,7 @@ def _understood(written: Mapping[str, Any], file: Path | None) -> dict[str, Any]
             given[option.into] = _merged(
                 option.into, given.get(option.into), option.translate(given.pop(key))
             )
-        elif key in given and option.names is not None and (file or option.recorded):
+        elif isinstance(given.get(key), str) and option.names is not None and (file or option.recorded):
             given[key] = _located(given[key], option.names, folder)
     if "model" in given:
         given["model"] = tuple(

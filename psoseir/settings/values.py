@@ -24,9 +24,12 @@ class Kind:
     advice: str
     annotation: str  # of the Python keyword
     repeated: bool = False  # whether the option may be given several times
+    frames: bool = False  # whether a DataFrame is taken as it is
     prepare: Callable[[Any], Any] = field(default=lambda value: value)  # sees Python's own types
 
     def checked(self, value: Any, place: str) -> Any:
+        if self.frames and hasattr(value, "columns"):
+            return value
         try:
             return self.convert(_plain(self.prepare(value)))
         except InputError:
@@ -174,6 +177,7 @@ _MODEL = "str | PathLike[str] | Model | Mapping[str, Any]"
 
 TEXT = Kind(_text, "Give text.", "str")
 PATH = Kind(_text, "Give a path.", "str | PathLike[str]")
+PATH_OR_FRAME = Kind(_text, "Give a path.", "str | PathLike[str] | DataFrame", frames=True)
 FLAG = Kind(lambda value: _require(isinstance(value, bool), value), "Give true or false.", "bool")
 DAY = Kind(
     lambda value: value if type(value) is int else _text(value),

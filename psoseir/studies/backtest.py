@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from psoseir.data.observations import day_label
 from psoseir.errors import InputError
 from psoseir.findings import Findings
 from psoseir.inference.trials import Part
-from psoseir.problem.case import Case
+from psoseir.studies.forecast.case import ForecastCase
 from psoseir.studies.forecast.intervals import ENOUGH
 from psoseir.studies.forecast.quantiles import forecast_table, observed_table, scores_table
 from psoseir.studies.forecast.rolling import Rolling, Schedule, centres_at
+from psoseir.studies.forecast.vintages import Vintages, report_days
 
 _LEAD = 21  # days of data before the first forecast, unless --first is given
 
@@ -18,9 +20,8 @@ _LEAD = 21  # days of data before the first forecast, unless --first is given
 class Backtest(Rolling):
     verb = "backtest"
 
-    def plan(self, case: Case) -> Schedule:
-        record, settings = case.record, self.settings
-        snapshot = self.snapshot(case, record.observations(case.end).last)
+    def schedule(self, case: ForecastCase) -> Schedule:
+        record, settings, snapshot = case.record, self.settings, self.latest(case)
         start, end = snapshot.observations.first, snapshot.origin
         last = end - 7 if settings.last is None else record.day(settings.last, "--last")
         if settings.first is None:
@@ -30,6 +31,9 @@ class Backtest(Rolling):
             if settings.last is not None and first > last:
                 raise InputError(f"--first {settings.first} is after --last {settings.last}.")
             wanted = np.arange(first, max(first, last) + 1, settings.every)
+        if case.vintages:
+            earliest = start if settings.first is None else wanted[0]
+            return Schedule(case, self._published(case.vintages, max(earliest, start), min(last, end)), end)
         inside = wanted[(wanted >= start) & (wanted <= end)]
         span = f"{snapshot.place}, which run from {snapshot.label(start)} to {snapshot.label(end)}"
         if not len(inside):
@@ -41,17 +45,33 @@ class Backtest(Rolling):
             f"{len(wanted) - len(inside):,} of the dates are left out: they are outside the data of {span}."
         ]
         # As on a file cut at that date, a forecast starts from the last report.
-        reports = record.days[np.any([~np.isnan(values) for values in record.series.values()], axis=0)]
+        reports = report_days(record)
         origins = np.unique(reports[np.searchsorted(reports, inside, side="right") - 1])
         return Schedule(case, tuple(origins.tolist()), end, tuple(warnings * (len(inside) < len(wanted))))
 
+    def _published(self, vintages: Vintages, first: int, last: int) -> tuple[int, ...]:
+        """Only the days on which a vintage ended can be forecast from in real time."""
+        origins: list[int] = []
+        for day in vintages.ends:
+            if first <= day <= last and (not origins or day >= origins[-1] + self.settings.every):
+                origins.append(day)
+        if not origins:
+            one, other, earliest, latest = (
+                day_label(day, True) for day in (first, last, vintages.ends[0], vintages.ends[-1])
+            )
+            raise InputError(
+                f"No vintage has its last count between {one} and {other}; theirs run from {earliest} "
+                f"to {latest}. Change --first or --last, or keep one vintage with --where."
+            )
+        return tuple(origins)
+
     def conclude(self, plan: Schedule, parts: Sequence[Part]) -> Findings:
-        snapshot, issued = self.snapshot(plan.case, plan.end), self.issued(plan, parts)
+        snapshot, issued = self.latest(plan.case), self.issued(plan, parts)
         origins = sorted({each.origin for each in issued})
         warnings = []
         if failed := sorted(set(plan.origins) - set(origins)):
             try:
-                centres_at(self.snapshot(plan.case, failed[-1]))
+                centres_at(self.snapshot(plan.case, failed[-1]), plan.case)
             except InputError as error:
                 if not issued:
                     raise
@@ -76,11 +96,12 @@ class Backtest(Rolling):
         notices = [
             each.text
             for each in snapshot.observations.notices
-            if each.last is None or each.last >= origins[0]
+            if (each.last is None or each.last >= origins[0]) and each.topic != "vintages"
         ]
         entries = {
             "first": snapshot.label(origins[0]),
             "last": snapshot.label(origins[-1]),
             "dates": len(origins),
+            "vintages": len(origins) if plan.case.vintages else None,
         }
         return self.findings(plan, issued, [*notices, *warnings], entries, tables)

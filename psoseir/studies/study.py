@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
+from psoseir.data import Record
 from psoseir.findings import Findings
 from psoseir.findings.records import MemberEntry, Summary, plain
 from psoseir.inference.trials import Part
@@ -15,6 +16,24 @@ from psoseir.settings.declaration import Settings
 
 Plan = TypeVar("Plan")
 Outcome = tuple[MemberEntry, Findings | None]  # with the digest of its findings, if it has any
+
+
+@dataclass(frozen=True)
+class Hub:
+    name: str  # of its file
+    config: Any  # what that holds
+
+
+@dataclass(frozen=True)
+class Auxiliary:
+    """What a run has beside its cases. Only `Study.prepare` sees it."""
+
+    history: tuple[Record, ...] = ()
+    hub: Hub | None = None
+    aliases: Mapping[str, str] = field(default_factory=dict)  # a code or second name -> the region
+
+    def names(self, region: str | None) -> list[str]:
+        return [region, *(alias for alias, own in self.aliases.items() if own == region)] if region else []
 
 
 class Study(ABC, Generic[Plan]):
@@ -32,6 +51,18 @@ class Study(ABC, Generic[Plan]):
     @abstractmethod
     def resolve(cls, settings: Settings) -> Settings:
         """With the defaults that depend on other settings. Raises for a setting that no case could use."""
+
+    def prepare(self, cases: Sequence[Case], auxiliary: Auxiliary) -> Sequence[Case]:
+        """The cases, with what each takes from the others. It runs once, before any is planned.
+
+        What it adds must show in their `others`.
+        """
+        return cases
+
+    @property
+    def joins_regions(self) -> bool:
+        """Whether one region's numbers depend on the others."""
+        return False
 
     @abstractmethod
     def plan(self, case: Case) -> Plan: ...

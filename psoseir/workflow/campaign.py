@@ -33,6 +33,8 @@ def run_study(
         if len(faults) == len(campaign.members):
             raise _no_result(list(faults))
         study = kind(campaign.settings)
+        progress.show("Preparing")
+        campaign = campaign.prepared(study)
         with open_checkpoint(study, campaign, parent) as checkpoint:
             return checkpoint.result(_Run(study, campaign, checkpoint, progress).run()), checkpoint.folder
 

@@ -141,7 +141,8 @@ def _identity(study: Study, campaign: Campaign) -> dict[str, Any]:
         **run,
         "region": [member.region for member in campaign.members],
         "mobility": "mobility" in run,
-        "data": _hash([(_data_hash(case), case.population) for case in cases]),
+        **{key: True for key in ("history", "hub") if key in run},
+        "data": _hash([(_data_hash(case) + case.others, case.population) for case in cases]),
         "model file": _hash(models) if models else None,
         "version": __version__,
     }

@@ -18,6 +18,8 @@ from psoseir.problem.case import Case
 from psoseir.problem.covariates import TRENDS
 from psoseir.problem.knots import check_divided
 from psoseir.settings.declaration import Settings
+from psoseir.studies.study import Auxiliary, Study
+from psoseir.workflow.auxiliary import HISTORY_FILE, open_auxiliary
 from psoseir.workflow.inputs import DATA_FILE, FrameCopy
 from psoseir.workflow.models import Models, open_models, with_sizes
 from psoseir.workflow.reruns import changed_data
@@ -32,10 +34,12 @@ class Member:
     case: Case | InputError
     settings: Settings  # narrowed to this member
     inputs: Mapping[str, str]  # files that the settings name, by their text
+    joined: bool = False  # if so, only the whole run repeats its numbers, and `settings` are the run's
 
     def completed(self, verb: str, findings: Findings) -> Findings:
         """With the run file and the inputs that repeat them. A study gives only the settings it resolved."""
-        return replace(findings, run=replace(self.settings, **findings.run).as_run(verb), inputs=self.inputs)
+        resolved = {} if self.joined else findings.run
+        return replace(findings, run=replace(self.settings, **resolved).as_run(verb), inputs=self.inputs)
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,28 @@ class Campaign:
     source: str
     members: list[Member]
     several: bool
+    auxiliary: Auxiliary
 
     def under(self, own: Mapping[str, Any]) -> "Campaign":
         """The same data and models, with other settings that have no part in them."""
         travelling: dict[str, Any] = {**own, "cluster": None}
         members = [replace(each, settings=replace(each.settings, **travelling)) for each in self.members]
         return replace(self, settings=replace(self.settings, **own), members=members)
+
+    def prepared(self, study: Study) -> "Campaign":
+        """With the cases as the study prepares them."""
+        cases = iter(
+            study.prepare([each.case for each in self.members if isinstance(each.case, Case)], self.auxiliary)
+        )
+        members = [
+            replace(each, case=next(cases)) if isinstance(each.case, Case) else each for each in self.members
+        ]
+        if study.joins_regions and len(members) > 1:
+            copied = {key: getattr(self.settings, key) for key in ("source", "history")}
+            above: dict[str, Any] = {key: f"../{name}" for key, name in copied.items() if name in self.inputs}
+            whole = replace(self.settings, **above, cluster=None)
+            members = [replace(each, settings=whole, inputs={}, joined=True) for each in members]
+        return replace(self, members=members)
 
 
 def open_campaign(settings: Settings, progress: Progress | None = None) -> Campaign:
@@ -80,21 +100,19 @@ def open_campaign(settings: Settings, progress: Progress | None = None) -> Campa
         stored = copy.settings
     elif settings.source not in NAMES:
         stored = replace(stored, source=str(Path(settings.source).expanduser().absolute()))
+    auxiliary, copies = open_auxiliary(settings, source)
+    if copies:
+        stored = replace(stored, history=HISTORY_FILE)
     members = []
     for region, record in records.items():
         population = populations.get(region) if isinstance(stored.population, Mapping) else stored.population
         # A Dask client cannot travel to its workers.
         own = replace(stored, region=(region,) if region else (), population=population, cluster=None)
-        data = {DATA_FILE: copy.of(region)} if copy else {}
+        data = {DATA_FILE: copy.of(region), **copies} if copy else copies
         members += _members(own, region, record, opened, data, progress)
     several = len(members) > 1 or (everywhere and bool(source.regions))
-    return Campaign(
-        stored,
-        opened.inputs(*models) | ({DATA_FILE: copy.whole} if copy else {}),
-        source.name,
-        members,
-        several,
-    )
+    inputs = {**opened.inputs(*models), **copies, **({DATA_FILE: copy.whole} if copy else {})}
+    return Campaign(stored, inputs, source.name, members, several, auxiliary)
 
 
 def _records(source: Source, regions: list[str] | list[None]) -> dict[str | None, Record | InputError]:

@@ -33,7 +33,7 @@ def document(findings: Findings) -> Document:
     return Document(
         title=f"{subject(summary)}: backtest",
         subtitle=f"Forecasts from {span}, {scope(summary)}.",
-        statements=[*verdicts(summary.scores), *unfinished(summary)],
+        statements=[*verdicts(summary.scores), *sources(summary), *unfinished(summary)],
         tables=tables,
     )
 
@@ -48,6 +48,31 @@ def scope(summary: ForecastSummary) -> str:
     return f"up to {plural(summary.weeks, 'week')} ahead, with {names}" + (
         f", in {regions:,} regions" if regions > 1 else ""
     )
+
+
+def sources(summary: ForecastSummary) -> list[str]:
+    """What the numbers depend on beside a region's own latest counts."""
+    statements = []
+    if summary.vintages:
+        statements.append(
+            "Each forecast saw the table as it stood on its date, and is scored against the latest vintage."
+        )
+    if summary.shared_regions:
+        statements.append(
+            f"The {summary.shared_regions:,} regions share what they show about growth and errors, "
+            "so each one's forecast depends on the others."
+        )
+    if (history := summary.history) and history.factor:
+        statements.append(
+            f"The usual course of the seasons in {history.source} is used, "
+            f"scaled by {history.factor:.2f} to suit these counts."
+        )
+    elif history:
+        statements.append(
+            f"The usual course of the seasons in {history.source} has no part in the last forecast: "
+            "it has no earlier year for these weeks, or these counts have not followed it."
+        )
+    return statements
 
 
 def target_title(row: Mapping[str, Any]) -> str:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from psoseir.errors import listing
 from psoseir.findings import Findings
 from psoseir.findings.forecast import ForecastSummary
 from psoseir.report.backtest.text import (
@@ -9,12 +10,13 @@ from psoseir.report.backtest.text import (
     member_tables,
     scope,
     scores_table,
+    sources,
     target_title,
     unfinished,
     verdicts,
 )
 from psoseir.report.document import Document, Table
-from psoseir.report.wording import count, day, subject
+from psoseir.report.wording import count, day, plural, subject
 
 _SUMS = "New counts are sums over the 7 days that end on the date."
 
@@ -40,10 +42,33 @@ def document(findings: Findings) -> Document:
         statements=[
             "The intervals are for the counts that will be reported, sized by this method's earlier errors.",
             *statements,
+            *sources(summary),
+            *_revisions(summary),
+            *_submission(summary),
             *unfinished(summary),
         ],
         tables=tables,
     )
+
+
+def _revisions(summary: ForecastSummary) -> list[str]:
+    return [
+        f"To judge by earlier vintages, the last count of {name} will be revised by {factor - 1:+.0%}. "
+        "The forecast allows for that."
+        for name, factor in (summary.revision or {}).items()
+        if abs(factor - 1) >= 0.01
+    ]
+
+
+def _submission(summary: ForecastSummary) -> list[str]:
+    if not (file := summary.submission):
+        return []
+    first, end = next(iter(file.horizons.items()))
+    return [
+        f'{file.file} submits {file.series} as "{file.target}" for {plural(file.locations, "location")}, '
+        f"to the round of {file.reference_date}. Its horizons are {listing(file.horizons)}, "
+        f"where {first} is the week to {end}. --target and --reference-date choose others."
+    ]
 
 
 def by_level(forecast: pd.DataFrame) -> pd.DataFrame:

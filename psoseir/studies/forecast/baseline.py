@@ -3,25 +3,37 @@
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.studies.forecast.scores import LEVELS, Values
+from psoseir.studies.forecast.scores import LEVELS, MEDIAN, Values
 
 _PATHS = 4000
+_FEWEST, _MOST = 26, 104  # weekly changes: to leave any out, and to use
 
 
-def baseline_quantiles(values: Values, weeks: int) -> Values:
-    """A row for each week ahead, from a target's daily `values`, of which at least one is known."""
-    last = np.flatnonzero(~np.isnan(values))[-1]
-    changes = np.diff(values[last % 7 : last + 1 : 7])
-    changes = changes[~np.isnan(changes)]
+def baseline_quantiles(values: Values, weeks: int, pauses: Sequence[tuple[int, int]] = ()) -> Values:
+    """A row for each week ahead, from a target's daily `values`, of which at least one is known.
+
+    Each of `pauses` gives the last days reported before and after a pause in publication. As at FluSight,
+    the weeks that were only filled in afterwards lend no changes: they are quiet ones, and would narrow it.
+    """
+    days = np.arange(len(values))[: np.flatnonzero(~np.isnan(values))[-1] + 1][::-7][::-1]
+    changes, days = np.diff(values[days]), days[1:]
+    live = ~np.isnan(changes)
+    for before, after in pauses:
+        live &= (days <= before) | (days >= after)
+    changes = changes[live if live.sum() >= _FEWEST else ~np.isnan(changes)][-_MOST:]
     steps = _quantiles(np.concatenate((changes, -changes)) if len(changes) else np.zeros(1), _strata())
-    walks = np.cumsum([steps[_order(week)] for week in range(weeks)], axis=0)
-    # Each path and its mirror image, so that the median is the last value exactly.
-    spread = [_quantiles(np.concatenate((walk, -walk)), LEVELS) for walk in walks]
-    return np.maximum(values[last] + np.array(spread), 0)
+    last = values[~np.isnan(values)][-1]
+    # As in the hubs' code: the first week is cut at 0 before the walk goes on, and each is then centred.
+    walks = np.cumsum(
+        [np.maximum(last + steps, 0), *(steps[_order(week)] for week in range(1, weeks))], axis=0
+    )
+    spread = np.array([_quantiles(walk, LEVELS) for walk in walks])
+    return np.maximum(last + (spread - spread[:, [MEDIAN]]), 0)
 
 
 def _quantiles(sample: Values, levels: Values) -> Values:

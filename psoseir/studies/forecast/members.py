@@ -47,8 +47,11 @@ class Recent:
         return float((last + 1) ** trust * (fitted + 1) ** (1 - trust) - 1)
 
 
-def spread(series: Recent, half_life: float, crowded: float, *, trend: bool) -> Array:
-    """The series by day from its last count on, as the infectious stage of spread.toml."""
+def spread(series: Recent, half_life: float, crowded: float, pull: float, *, trend: bool) -> Array:
+    """The series by day from its last count on, as the infectious stage of spread.toml.
+
+    In the first row it is drawn towards the course of a wave, by the share `pull`; in the second, not at all.
+    """
     period = series.snapshot.observations.period
     half_life *= np.sqrt(period)
     weights = series.weights(max(round(7 * half_life), 2 * period), half_life)
@@ -60,8 +63,11 @@ def spread(series: Recent, half_life: float, crowded: float, *, trend: bool) -> 
     growth = _KEPT * signal * np.log(max(curves["Rt"][-1], 1e-3))
     future = _template("spread", series.snapshot.method.loss or "log")
     values = {"typical": start + 1, "growth": growth, "fading": 1 / _MEMORY, "crowded": crowded}
-    row = np.array([values.get(each.name, each.guess) for each in future.parameters])
-    return future.integrator.curves(row, series.ahead)["count"][0] - 1
+    rows = [
+        [(values | {"pull": share}).get(each.name, each.guess) for each in future.parameters]
+        for share in (pull, 0)
+    ]
+    return future.integrator.curves(np.array(rows), series.ahead)["count"] - 1
 
 
 def course(series: Recent, cases: Array, days: int, half_life: float, stay: float | None = None) -> Array:

@@ -7,12 +7,16 @@ import numpy as np
 import pandas as pd
 
 from psoseir.studies.forecast.baseline import baseline_quantiles
-from psoseir.studies.forecast.intervals import HISTORY, forecast_quantiles
+from psoseir.studies.forecast.case import ForecastCase
+from psoseir.studies.forecast.ensemble import least_error, prior_weights
+from psoseir.studies.forecast.intervals import Evidence, Pooled, earlier, forecast_quantiles
 from psoseir.studies.forecast.scores import LEVELS, Values, pool, score_each
 from psoseir.studies.forecast.snapshot import Snapshot, on_days
 from psoseir.studies.forecast.targets import Target
+from psoseir.studies.forecast.weighting import geometric_mean, member_weights
 
-Centres = Mapping[int, Mapping[str, Values]]  # by origin and target, a value for each week ahead
+# By origin and target: a row that repeats the last count, and one for each member, by week ahead.
+Centres = Mapping[int, Mapping[str, Values]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,25 +28,34 @@ class QuantileForecast:
     quantiles: Values
     baseline: Values
     errors: int  # the fewest earlier errors that any week's intervals rest on
+    weights: Values  # of the members
 
 
-def earlier(origin: int) -> range:
-    """The dates whose errors size the intervals of a forecast from `origin`, the latest first."""
-    return range(origin - 7, origin - 7 * HISTORY - 1, -7)
-
-
-def issue(snapshot: Snapshot, centres: Centres) -> list[QuantileForecast]:
-    issued, before = [], np.array(earlier(snapshot.origin))
-    for name, centre in centres.get(snapshot.origin, {}).items():
-        target, observations, weeks = Target(name), snapshot.observations, len(centre)
+def issue(snapshot: Snapshot, case: ForecastCase, centres: Centres) -> list[QuantileForecast]:
+    """Earlier forecasts are judged as the members' weights of today would have made them."""
+    issued, origin, observations = [], snapshot.origin, snapshot.observations
+    before = np.array(earlier(origin))
+    pauses = case.vintages.pauses(origin) if case.vintages else []
+    pauses = [(one - observations.first, other - observations.first) for one, other in pauses]
+    for name, latest in centres[origin].items():
+        target, weeks, blank = Target(name), case.weeks, np.full(latest.shape, np.nan)
         values, unit = target.values(observations), target.unit(observations)
-        past = np.array([centres.get(day, {}).get(name, np.full(weeks, np.nan)) for day in before.tolist()])
-        outcomes = on_days(values, before[:, None] - observations.first + 7 * np.arange(1, weeks + 1))
-        quantiles, errors = forecast_quantiles(target, centre / unit, past / unit, outcomes / unit)
-        quantiles = np.minimum(quantiles * unit, snapshot.ceiling(target))
-        issued.append(
-            QuantileForecast(snapshot.origin, target, quantiles, baseline_quantiles(values, weeks), errors)
+        rows = np.array([latest, *(centres.get(day, {}).get(name, blank) for day in before.tolist())]) / unit
+        starts, members = rows[:, 0, 0], rows[:, 1:]
+        outcomes = on_days(values, before[:, None] - observations.first + 7 * np.arange(1, weeks + 1)) / unit
+        weights, pooled, least = np.ones(1), Pooled(), 0.0
+        if not case.model:
+            weights = member_weights(prior_weights(target, snapshot), members[1:], outcomes)
+            least = least_error(snapshot.cleaned[target].values / unit)
+        if shared := case.shared.get(origin, {}).get(name):
+            pooled = shared.errors
+        central = geometric_mean(members, weights, axis=1)
+        quantiles, errors = forecast_quantiles(
+            target, central[0], Evidence(central[1:], outcomes, starts, pooled, least)
         )
+        quantiles = np.minimum(quantiles * unit, snapshot.ceiling(target))
+        baseline = baseline_quantiles(values, weeks, pauses)
+        issued.append(QuantileForecast(origin, target, quantiles, baseline, errors, weights))
     return issued
 
 

@@ -1,6 +1,8 @@
 """What forecast and backtest share: a central forecast from each of many dates, each made once."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,19 +12,24 @@ import pandas as pd
 from psoseir.data.tables.headers import COUNTS
 from psoseir.errors import InputError
 from psoseir.findings import Findings
-from psoseir.findings.forecast import ForecastSummary
+from psoseir.findings.forecast import ForecastSummary, HistoryEntry
 from psoseir.findings.records import ModelEntry, Summary, entries
 from psoseir.inference.trials import Part, Search
 from psoseir.model import TABLES
 from psoseir.problem.case import Case
 from psoseir.problem.loss import loss_named
 from psoseir.settings.declaration import DEFAULT_MODEL, Settings
+from psoseir.studies.forecast.auxiliary import others_hash, regional_history
+from psoseir.studies.forecast.case import ForecastCase
 from psoseir.studies.forecast.ensemble import ensemble_centres
-from psoseir.studies.forecast.quantiles import QuantileForecast, earlier, issue
+from psoseir.studies.forecast.intervals import earlier
+from psoseir.studies.forecast.quantiles import QuantileForecast, issue
 from psoseir.studies.forecast.refitting import model_centres, problem_at
 from psoseir.studies.forecast.scores import Values, pool
+from psoseir.studies.forecast.sharing import share
 from psoseir.studies.forecast.snapshot import Method, Snapshot
-from psoseir.studies.study import Outcome, Study
+from psoseir.studies.forecast.vintages import Vintages
+from psoseir.studies.study import Auxiliary, Outcome, Study
 
 _ENSEMBLE = ModelEntry("ensemble", "The default ensemble of small compartmental models")
 _OF_A_MODEL = {
@@ -38,7 +45,7 @@ _OF_A_MODEL = {
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    case: Case
+    case: ForecastCase
     origins: tuple[int, ...]  # the dates of the forecasts, rising
     end: int  # the last day of data
     warnings: tuple[str, ...] = ()
@@ -50,8 +57,12 @@ class Schedule:
         return sorted({day for origin in self.origins for day in (origin, *earlier(origin)) if day >= first})
 
 
-def centres_at(snapshot: Snapshot) -> dict[str, Values]:
-    centres = (model_centres if snapshot.case.model else ensemble_centres)(snapshot, snapshot.method.weeks)
+def centres_at(snapshot: Snapshot, case: ForecastCase) -> dict[str, Values]:
+    """For each target, a row that repeats its last count, and then a row for each member."""
+    shared = case.shared.get(snapshot.origin, {})
+    centres = (
+        model_centres(snapshot, case.weeks) if case.model else ensemble_centres(snapshot, case.weeks, shared)
+    )
     if not centres:
         for notice in (each for each in snapshot.observations.notices if each.topic == "absent"):
             raise InputError(f"{snapshot.place} has no whole week to forecast from. {notice.text}")
@@ -60,25 +71,38 @@ def centres_at(snapshot: Snapshot) -> dict[str, Values]:
             "to forecast from. A level needs two counts that are a week or more apart, "
             "and new counts need two whole weeks."
         )
-    return {target.name: np.clip(centre, 0, snapshot.ceiling(target)) for target, centre in centres.items()}
+    found = {}
+    for target, members in centres.items():
+        values = snapshot.cleaned[target].values
+        last = np.full(case.weeks, np.append(0, values[~np.isnan(values)])[-1])
+        found[target.name] = np.clip(np.vstack([last, members]), 0, snapshot.ceiling(target))
+    return found
 
 
 class Rolling(Study[Schedule]):
     unit, extensible = "dates", False
 
-    def snapshot(self, case: Case, origin: int) -> Snapshot:
-        if case.record.monthly:
-            raise InputError(
-                f"{case.record.source} has a count for each month, and {self.verb} works in weeks. "
-                "To look ahead by months, use psoseir fit with --horizon."
-            )
+    def snapshot(self, case: ForecastCase, origin: int) -> Snapshot:
+        """The table as it stood on that date."""
+        return Snapshot(case.at(origin), self._method(case.weeks), origin)
+
+    def latest(self, case: Case, origin: int | None = None) -> Snapshot:
+        """The table as it stands now, by default through its last report."""
+        origin = case.record.observations(case.end).last if origin is None else origin
+        return Snapshot(case, self._method(self.settings.horizon // 7), origin)
+
+    def _method(self, weeks: int) -> Method:
         settings = self.settings
         search = Search("hpso", settings.particles, settings.iterations, settings.seed)
-        method = Method(settings.horizon // 7, settings.loss, search, settings.trials, tuple(settings.column))
-        return Snapshot(case, method, origin)
+        return Method(weeks, settings.loss, search, settings.trials, tuple(settings.column))
 
     @classmethod
     def resolve(cls, settings: Settings) -> Settings:
+        if settings.model and settings.history is not None:
+            raise InputError(
+                "--history serves the default ensemble, and a model is continued as it is. "
+                "Leave out --history or --model."
+            )
         if settings.model:
             settings = settings.with_defaults(loss=None, trials=4, particles=64, iterations=100)
         elif changed := [text for key, text in _OF_A_MODEL.items() if getattr(settings, key)]:
@@ -96,18 +120,61 @@ class Rolling(Study[Schedule]):
             )
         return settings
 
+    @abstractmethod
+    def schedule(self, case: ForecastCase) -> Schedule: ...
+
+    def cases(self, cases: Sequence[Case], auxiliary: Auxiliary) -> list[ForecastCase]:
+        """Each with its weeks ahead and its vintages."""
+        vintages = Vintages.of([each.record for each in cases])
+        return [ForecastCase.of(each, self.settings.horizon // 7, vintages, None) for each in cases]
+
+    @property
+    def joins_regions(self) -> bool:
+        return not self.settings.model
+
+    def prepare(self, cases: Sequence[Case], auxiliary: Auxiliary) -> Sequence[Case]:
+        if cases[0].record.monthly:
+            raise InputError(
+                f"{cases[0].record.source} has a count for each month, and {self.verb} works in weeks. "
+                "To look ahead by months, use psoseir fit with --horizon."
+            )
+        own, history = self.cases(cases, auxiliary), regional_history(auxiliary, cases)
+        vintages, joined = own[0].vintages, self.joins_regions and len(own) > 1
+        if joined or vintages or history or auxiliary.hub:
+            others = others_hash(auxiliary, cases)
+            own = [replace(each, others=others) for each in own]
+        if not self.joins_regions:
+            return own
+        origins: set[int] = set()
+        for each in own:
+            with suppress(InputError):  # its plan will say why
+                origins.update(self.schedule(each).origins)
+        new = vintages.first_reports if vintages else ()
+        shared = share(lambda region, day: self.snapshot(own[region], day), len(own), origins, new, history)
+        name = auxiliary.history[0].source if history else None
+        return [replace(case, shared=each, history=name) for case, each in zip(own, shared, strict=True)]
+
+    def plan(self, case: Case) -> Schedule:
+        assert isinstance(case, ForecastCase)
+        return self.schedule(case)
+
     def parts(self, plan: Schedule) -> list[str]:
         return list(map(str, plan.fitted))
 
     def work(self, plan: Schedule, part: str) -> Part:
         try:
-            return centres_at(self.snapshot(plan.case, int(part)))
+            return centres_at(self.snapshot(plan.case, int(part)), plan.case)
         except InputError:  # an early date may have too few counts; `issued` says why if that matters
             return {}
 
     def issued(self, plan: Schedule, parts: Sequence[Part]) -> list[QuantileForecast]:
         centres = dict(zip(plan.fitted, parts, strict=True))
-        return [each for origin in plan.origins for each in issue(self.snapshot(plan.case, origin), centres)]
+        return [
+            each
+            for origin in plan.origins
+            if centres.get(origin)
+            for each in issue(self.snapshot(plan.case, origin), plan.case, centres)
+        ]
 
     def findings(
         self,
@@ -118,12 +185,20 @@ class Rolling(Study[Schedule]):
         tables: dict[str, pd.DataFrame],
     ) -> Findings:
         case, model, snapshot = plan.case, plan.case.model, self.snapshot(plan.case, issued[-1].origin)
-        warnings = [*plan.warnings, *warnings, *(problem_at(snapshot).warnings if model else ())]
+        warnings = [*case.notes, *plan.warnings, *warnings, *(problem_at(snapshot).warnings if model else ())]
         if self.settings.population and not model and not any(each.target.name in COUNTS for each in issued):
             warnings.append(
                 "The population changes nothing here: it matters only for counts of cases and deaths."
             )
+        shared = list(case.shared.get(snapshot.origin, {}).values())
+        regions = max(
+            (found.regions for each in issued for found in case.shared.get(each.origin, {}).values()),
+            default=0,
+        )
+        factor = round(max((each.history for each in shared), default=0.0), 2)
         summary = ForecastSummary(
+            shared_regions=regions if regions > 1 else None,
+            history=HistoryEntry(case.history, factor) if case.history else None,
             kind=self.verb,
             source=case.record.source,
             region=case.record.region,
@@ -151,14 +226,20 @@ class Rolling(Study[Schedule]):
         """One forecast.csv and one scores.csv. Several models are told apart as the hubverse does."""
         whole = super().combine(source, outcomes)
         found = [each for _, each in outcomes if each]
-        tables = {}
+        summaries, tables = [ForecastSummary.of(each) for each in found], {}
         for name in ("forecast", "scores"):
             parts = [each.tables[name] for each in found]
             tables[name] = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
             if len(self.settings.model) > 1:
                 models = [str(member.model) for member, each in outcomes if each]
                 tables[name].insert(0, "model_id", np.repeat(models, list(map(len, parts))))
-        summary = ForecastSummary(**entries(replace(Summary.of(whole), kind=self.verb)), **_described(tables))
+        summary = ForecastSummary(
+            **entries(replace(Summary.of(whole), kind=self.verb)),
+            **_described(tables),
+            shared_regions=max(each.shared_regions or 0 for each in summaries) or None,
+            vintages=max(each.vintages or 0 for each in summaries) or None,
+            history=summaries[0].history,
+        )
         return Findings(summary.written(), {**tables, **whole.tables})
 
 

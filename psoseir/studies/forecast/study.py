@@ -1,16 +1,28 @@
 """psoseir forecast: quantiles for the coming weeks, with the method's track record on the same series."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import pandas as pd
+
+from psoseir.errors import InputError, listing
 from psoseir.findings import Findings
+from psoseir.findings.forecast import ForecastSummary
 from psoseir.inference.trials import Part
 from psoseir.problem.case import Case
+from psoseir.settings.declaration import Settings, flag_of
+from psoseir.studies.forecast.case import ForecastCase
+from psoseir.studies.forecast.ensemble import MEMBERS
+from psoseir.studies.forecast.hub.request import Request, check_model_id, request
+from psoseir.studies.forecast.hub.table import submit
+from psoseir.studies.forecast.incomplete import incomplete_days
 from psoseir.studies.forecast.intervals import ENOUGH
 from psoseir.studies.forecast.quantiles import QuantileForecast, forecast_table, observed_table, scores_table
 from psoseir.studies.forecast.rolling import Rolling, Schedule, centres_at
 from psoseir.studies.forecast.snapshot import Snapshot
-from psoseir.studies.study import Outcome
+from psoseir.studies.forecast.vintages import report_days
+from psoseir.studies.study import Auxiliary, Outcome
 
 TRACK = 26  # weeks of earlier forecasts in the track record
 _RECENT = 28  # days; older trouble in the data has little part in a forecast
@@ -18,11 +30,50 @@ _RECENT = 28  # days; older trouble in the data has little part in a forecast
 
 class Forecast(Rolling):
     verb = "forecast"
+    _request: Request | None = None  # of --hub, once the cases are prepared
+    _alone = True  # whether there is one case
+
+    @classmethod
+    def resolve(cls, settings: Settings) -> Settings:
+        if settings.hub is None:
+            for key in ("model_id", "target", "reference_date"):
+                if getattr(settings, key) is not None:
+                    raise InputError(f"{flag_of(key)} needs --hub tasks.json.")
+        elif settings.model_id is None:
+            raise InputError("--hub needs your model's name at the hub, as in --model-id MyTeam-psoseir.")
+        elif len(settings.model) > 1:
+            raise InputError("A submission is of one model. Give --model once, or leave it out.")
+        else:
+            check_model_id(settings.model_id)
+        return super().resolve(settings)
+
+    def cases(self, cases: Sequence[Case], auxiliary: Auxiliary) -> list[ForecastCase]:
+        """With vintages or a hub, all regions are forecast from one date, even if a count is late."""
+        own = super().cases(cases, auxiliary)
+        if not (own[0].vintages or auxiliary.hub):
+            return own
+        latest = []
+        for case in cases:
+            with suppress(InputError):  # its plan will say why
+                snapshot = self.latest(case)
+                latest += [snapshot] if snapshot.expected else []
+        if not latest:
+            return own
+        origin, weeks = max(each.origin for each in latest), own[0].weeks
+        if auxiliary.hub:
+            self._request, self._alone = request(auxiliary, self.settings, latest), len(cases) == 1
+            origin, weeks = self._request.origin, max(weeks, *self._request.horizons.values())
+        vintages = own[0].vintages and replace(own[0].vintages, now=origin)
+        return [replace(each, origin=origin, weeks=weeks, vintages=vintages) for each in own]
+
+    def schedule(self, case: ForecastCase) -> Schedule:
+        end = self.latest(case, case.origin).origin
+        return Schedule(case, tuple(range(end - 7 * TRACK, end + 1, 7)), end)
 
     def plan(self, case: Case) -> Schedule:
-        end = case.record.observations(case.end).last
-        centres_at(self.snapshot(case, end))  # raises if there can be no forecast
-        return Schedule(case, tuple(range(end - 7 * TRACK, end + 1, 7)), end)
+        plan = super().plan(case)
+        centres_at(self.snapshot(plan.case, plan.end), plan.case)  # raises if there can be no forecast
+        return plan
 
     def conclude(self, plan: Schedule, parts: Sequence[Part]) -> Findings:
         snapshot, issued = self.snapshot(plan.case, plan.end), self.issued(plan, parts)
@@ -33,12 +84,68 @@ class Forecast(Rolling):
             "scores": scores_table(record, snapshot),
             "observed": observed_table(latest, snapshot, plan.origins[0]),
         }
-        entries = {"track_weeks": TRACK, "earlier_errors": {each.target.name: each.errors for each in latest}}
-        return self.findings(plan, latest, _warnings(snapshot, latest), entries, tables)
+        incomplete = {
+            each.target.name: incomplete_days(each.target, snapshot.observations) for each in latest
+        }
+        days = sorted({day for own in incomplete.values() for day in own})
+        revisions = {
+            name: round(each.revision, 3) for name, each in plan.case.shared.get(plan.end, {}).items()
+        }
+        weights = {
+            each.target.name: dict(zip(MEMBERS, each.weights.round(3), strict=False)) for each in latest
+        }
+        entries = {
+            "track_weeks": TRACK,
+            "earlier_errors": {each.target.name: each.errors for each in latest},
+            "weights": None if plan.case.model else weights,
+            "revision": revisions if any(each != 1 for each in revisions.values()) else None,
+            "incomplete": list(map(snapshot.label, days)) or None,
+        }
+        warnings = [*_incomplete(snapshot, incomplete), *_warnings(snapshot, latest)]
+        findings = self.findings(plan, latest, warnings, entries, tables)
+        return self._submitted(findings, [findings]) if self._alone else findings
+
+    def digest(self, findings: Findings) -> Findings:
+        return Findings(
+            findings.summary, {name: findings.tables[name] for name in ("forecast", "scores", "observed")}
+        )
 
     def combine(self, source: str, outcomes: Sequence[Outcome]) -> Findings:
         whole = super().combine(source, outcomes)
-        return replace(whole, summary=whole.summary | {"track_weeks": TRACK})
+        found = [each for _, each in outcomes if each]
+        warnings = []
+        if places := dict.fromkeys(
+            each.summary["region"] or source for each in found if "incomplete" in each.summary
+        ):
+            warnings.append(
+                f"The last reports look incomplete in {listing(places)}, whose own warnings name the days. "
+                "If they are, leave them out with --end."
+            )
+        return self._submitted(
+            replace(whole, summary=whole.summary | {"track_weeks": TRACK, "warnings": warnings}), found
+        )
+
+    def _submitted(self, findings: Findings, regions: Sequence[Findings]) -> Findings:
+        if not self._request:
+            return findings
+        observed = pd.concat(
+            each.tables["observed"].assign(location=each.summary["region"] or "all") for each in regions
+        )
+        submission, table, warnings = submit(self._request, findings.tables["forecast"], observed)
+        summary = ForecastSummary.of(findings)
+        summary = replace(summary, submission=submission, warnings=[*summary.warnings, *warnings])
+        return replace(findings, summary=summary.written(), tables={**findings.tables, **table})
+
+
+def _incomplete(snapshot: Snapshot, incomplete: Mapping[str, list[int]]) -> Iterator[str]:
+    for name, days in incomplete.items():
+        if days:
+            reports = report_days(snapshot.case.record)
+            yield (
+                f"{name} on {listing(str(snapshot.label(day)) for day in days)} looks incomplete: it is far "
+                "below the course before, and the forecast believes it. If counts are still to come, "
+                f"leave it out with --end {snapshot.label(reports[reports < days[0]][-1])}."
+            )
 
 
 def _warnings(snapshot: Snapshot, latest: Sequence[QuantileForecast]) -> Iterator[str]:

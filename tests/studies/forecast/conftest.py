@@ -36,3 +36,24 @@ def waves():
             "population": 5_000_000,
         }
     )
+
+
+@pytest.fixture(scope="session")
+def seasons():
+    """Makes synthetic weekly counts to a Saturday: a wave each winter, in regions of different sizes."""
+
+    def seasons(first, weeks, regions=("01", "02", "04"), peak="2020-01-18", swing=1.6, seed=0):
+        random, dates = np.random.default_rng(seed), pd.date_range(first, periods=weeks, freq="7D")
+        apart = ((dates - pd.Timestamp(peak)).days + 182.6) % 365.25 - 182.6
+        course = np.exp(swing * np.exp(-((apart / 35) ** 2) / 2))
+        return pd.concat(
+            pd.DataFrame({"date": dates, "location": name, "value": random.poisson(200 * size * course)})
+            for size, name in enumerate(regions, start=1)
+        ).reset_index(drop=True)
+
+    return seasons
+
+
+@pytest.fixture(scope="session")
+def medians():
+    return lambda result: result.tables["forecast"].query("output_type_id == 0.5").value.to_numpy()

@@ -30,16 +30,14 @@ def test_a_past_forecast_is_the_forecast_on_a_file_cut_at_that_date(run, waves, 
     pd.testing.assert_frame_equal(made_on(past, DAY), cut.tables["forecast"], check_exact=True)
 
 
-def test_later_rows_other_dates_and_other_regions_change_nothing(run, waves, whole):
+def test_later_rows_and_other_dates_change_nothing(run, waves, whole):
     later = waves.date > DAY
     # Frozen recoveries make the reader drop a series, which must not reach back either.
     changed = waves.assign(
         confirmed=waves.confirmed + 90_000 * later, recovered=waves.recovered.mask(later).ffill()
     )
-    both = pd.concat([waves.assign(region="A", deaths=waves.deaths // 2), changed.assign(region="B")])
-    forecast = run("backtest", both, region="all", first=DAY, last=DAY).tables["forecast"]
-    a, b = (forecast.value[forecast.location == each].tolist() for each in "AB")
-    assert b == made_on(whole, DAY).value.tolist() != a
+    forecast = run("backtest", changed, first=DAY, last=DAY).tables["forecast"]
+    assert forecast.value.tolist() == made_on(whole, DAY).value.tolist()
 
 
 def test_each_date_is_fitted_once(run, waves, monkeypatch):
@@ -47,7 +45,7 @@ def test_each_date_is_fitted_once(run, waves, monkeypatch):
     monkeypatch.setattr(
         rolling,
         "ensemble_centres",
-        lambda snapshot, weeks: fitted.append(snapshot.origin) or centres(snapshot, weeks),
+        lambda snapshot, *others: fitted.append(snapshot.origin) or centres(snapshot, *others),
     )
     run("backtest", waves[:50], first="2021-01-22")
     assert sorted(np.diff(fitted)) == [7] * 6

@@ -16,6 +16,12 @@ from psoseir.studies.forecast.scores import (
 )
 
 
+def by_day(weekly):
+    daily = np.full(7 * len(weekly), np.nan)
+    daily[::7] = weekly
+    return daily
+
+
 def test_wis_of_a_worked_example():
     score = weighted_interval_score(np.array([6.0, 10, 14]), np.array(16.0), np.array([0.1, 0.5, 0.9]))
     assert score == pytest.approx(3.8667, abs=5e-5)
@@ -63,11 +69,32 @@ def test_pooling_in_steps_gives_the_ratio_of_means():
 
 
 def test_baseline_of_normal_steps_widens_with_the_root_of_the_horizon():
-    steps = np.random.default_rng(2).permutation(stats.norm.ppf((np.arange(999) + 0.5) / 999, scale=10))
-    daily = np.full(7000, np.nan)
-    daily[3::7] = 5000 + np.cumsum([0, *steps])
+    steps = np.random.default_rng(2).permutation(stats.norm.ppf((np.arange(103) + 0.5) / 103, scale=10))
     expected = 5000 + 10 * np.sqrt([[1], [2], [3], [4]]) * stats.norm.ppf(LEVELS)
-    np.testing.assert_allclose(baseline_quantiles(daily, 4), expected, atol=1.5)
+    np.testing.assert_allclose(baseline_quantiles(by_day(5000 + np.cumsum([0, *steps])), 4), expected, atol=3)
+
+
+def test_baseline_leaves_out_old_weeks_and_those_of_a_pause():
+    live, quiet = np.tile([900.0, 1000], 60), np.full(30, 1000.0)
+    usual = baseline_quantiles(by_day(live), 4)
+    assert (baseline_quantiles(by_day(np.append(quiet, live)), 4) == usual).all()
+    paused = by_day(np.concatenate([live, quiet, live[:10]]))
+    assert (baseline_quantiles(paused, 4, [(7 * 119, 7 * 150)]) == usual).all()
+    assert baseline_quantiles(paused, 4)[0, MEDIAN + 2] == 1000 < usual[0, MEDIAN + 2]
+
+
+def test_baseline_scores_as_flusights_own(real_data):
+    hub = pd.read_csv(real_data / "hub" / "hub-scores.csv.gz", dtype={"location": str})
+    hub = hub.query("model == 'FluSight-baseline' and reference_date == '2024-01-06'").set_index("location")
+    table = pd.read_csv(real_data / "hub" / "flu-vintages.csv.gz", dtype={"location": str})
+    then, final = (
+        table[table.as_of == day].pivot(index="date", columns="location", values="value")
+        for day in ("2024-01-03", "2026-07-01")
+    )
+    for location in ("02", "06", "50"):
+        quantiles = baseline_quantiles(by_day(then[location].to_numpy()), 4)
+        outcomes = final.loc["2024-01-06":, location].to_numpy()[:4]
+        np.testing.assert_allclose(weighted_interval_score(quantiles, outcomes), hub.wis[location], rtol=0.03)
 
 
 def test_baseline_is_cut_at_zero_and_needs_no_changes():

@@ -35,7 +35,7 @@ def test_dumps_and_corrections_are_left_out_of_the_fit_but_not_of_the_outcome(ac
     assert CASES.values(observed(new))[day] == 600 + accident
 
 
-@pytest.mark.parametrize("week", [[300, 100, 100, 100, 100, 0, 0], [700, 0, 0, 0, 0, 0, 0]])
+@pytest.mark.parametrize("week", [[300, 100, 100, 100, 100, 0, 0], [600, 100, 0, 0, 0, 0, 0]])
 def test_silent_days_share_the_next_report_and_are_unknown_until_it_comes(week):
     cleaned = clean(CASES, observed(week * 8))
     silent = week.count(0)

@@ -1,0 +1,49 @@
+"""What the regions of a run take from the files beside their counts."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from psoseir.data import Record
+from psoseir.data.places import matches
+from psoseir.errors import InputError
+from psoseir.problem.case import Case
+from psoseir.studies.forecast.seasons import Growth, history_growth
+from psoseir.studies.study import Auxiliary
+
+
+def regional_history(auxiliary: Auxiliary, cases: Sequence[Case]) -> Growth | None:
+    """A region is found in the history by its name, or by another that its own table gives it."""
+    if not auxiliary.history:
+        return None
+    if not cases[0].record.dated:
+        raise InputError(f"--history needs dates, and {cases[0].record.source} has only day numbers.")
+    places = {each.region or "": place for place, each in enumerate(auxiliary.history)}
+    found = []
+    for case in cases:
+        names = (match for name in auxiliary.names(case.record.region) for match in matches(name, places))
+        found.append(places.get(next(names, "")))
+    growth = history_growth(auxiliary.history, found)
+    if not len(growth.days):
+        raise InputError(f"--history {auxiliary.history[0].source} has no two values that are a week apart.")
+    return growth
+
+
+def others_hash(auxiliary: Auxiliary, cases: Sequence[Case]) -> str:
+    """Of all that has a part in a region's numbers beside its own latest counts."""
+    digest = hashlib.sha256(json.dumps(auxiliary.hub and auxiliary.hub.config).encode())
+    for case in cases:
+        digest.update(case.data_hash.encode())
+    for record in _records(auxiliary, cases):
+        digest.update(repr((record.region, record.vintages[-1:])).encode() + record.days.tobytes())
+        for _, values in sorted(record.series.items()):
+            digest.update(np.where(np.isnan(values), np.inf, values).tobytes())
+    return digest.hexdigest()
+
+
+def _records(auxiliary: Auxiliary, cases: Sequence[Case]) -> Iterator[Record]:
+    yield from auxiliary.history
+    for case in cases:
+        yield from map(case.record.as_of, case.record.vintages)

@@ -1,0 +1,1 @@
+"""Submissions to a hubverse hub, as its tasks.json describes them."""
