@@ -20,15 +20,24 @@ def regional_history(auxiliary: Auxiliary, cases: Sequence[Case]) -> Growth | No
         return None
     if not cases[0].record.dated:
         raise InputError(f"--history needs dates, and {cases[0].record.source} has only day numbers.")
-    places = {each.region or "": place for place, each in enumerate(auxiliary.history)}
+    places = {_unpadded(each.region or ""): place for place, each in enumerate(auxiliary.history)}
     found = []
     for case in cases:
-        names = (match for name in auxiliary.names(case.record.region) for match in matches(name, places))
+        names = (
+            match
+            for name in auxiliary.names(case.record.region)
+            for match in matches(_unpadded(name), places)
+        )
         found.append(places.get(next(names, "")))
     growth = history_growth(auxiliary.history, found)
     if not len(growth.days):
         raise InputError(f"--history {auxiliary.history[0].source} has no two values that are a week apart.")
     return growth
+
+
+def _unpadded(name: str) -> str:
+    """A spreadsheet drops the zero of a code such as "01"."""
+    return str(int(name)) if name.isdecimal() and len(name) < 20 else name
 
 
 def others_hash(auxiliary: Auxiliary, cases: Sequence[Case]) -> str:

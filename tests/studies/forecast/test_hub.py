@@ -218,6 +218,13 @@ def test_a_run_file_keeps_the_horizons_beyond_four_weeks(submit, run, tmp_path):
     )
 
 
+def test_weekly_new_counts_are_submitted_as_whole_numbers(submit, counts):
+    result, table = submit(
+        config(task(), task("rate", "per 100,000")), counts.rename(columns={"value": "new_cases"})
+    )
+    assert set(table.target) == {"wk inc hosp"} and (table.value % 1 == 0).all() and not result.warnings
+
+
 def test_the_round_can_be_stated(submit):
     assert weeks_ahead(*submit(config(), reference_date=LAST)) == {1: 1, 2: 2, 3: 3}
 

@@ -61,8 +61,10 @@ def test_a_history_counts_as_far_as_the_series_has_followed_it(run, seasons):
 
 
 def test_a_region_follows_its_own_place_in_the_history(run, seasons, medians):
-    history = pd.concat([seasons("2015-06-06", 260, ["N"]), seasons("2015-06-06", 260, ["S"], "2020-07-18")])
-    north, south = (run("forecast", seasons("2021-09-04", 12, [each]), history=history) for each in "NS")
+    history = pd.concat([seasons("2015-06-06", 260, [1]), seasons("2015-06-06", 260, [2], "2020-07-18")])
+    north, south = (
+        run("forecast", seasons("2021-09-04", 12, [each]), history=history) for each in ("01", "02")
+    )
     assert medians(north)[-1] > 1.03 * medians(south)[-1]
 
 

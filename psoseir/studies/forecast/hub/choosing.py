@@ -69,7 +69,7 @@ def choose_target(rounds: Sequence[Rounds], name: str | None, values: Values, hu
             raise InputError(f'{hub} has no target "{name}". {suggestion(name, known)}')
     if not (possible := [each for each in offers if not each.obstacle]):
         reasons = dict.fromkeys(f'"{each.target.name}" {each.obstacle}' for each in offers)
-        raise InputError(f"{hub} has no target that can be forecast. {'; '.join(reasons)}.")
+        raise InputError(". ".join([f"{hub} has no target that can be forecast", *reasons]) + ".")
     if not (offers := [each for each in possible if each.admits(values)]):
         most = possible[0].task.outputs["quantile"].maximum
         raise InputError(

@@ -55,7 +55,7 @@ def request(auxiliary: Auxiliary, settings: Settings, latest: Sequence[Snapshot]
     kept = _kept(settings.where)
     name = settings.target or kept.get("target")
     series = _series(latest, settings, name)
-    values = np.concatenate([series.values(each.observations) for each in latest])
+    values = np.concatenate([each.observations.series.get(series.name, []) for each in latest])
     values = values[~np.isnan(values)]
     offers = choose_target(read_rounds(hub.config, hub.name), name, values, hub.name)
     stated = (
