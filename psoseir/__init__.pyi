@@ -30,6 +30,7 @@ class Problem(objects.Problem):
         population: float | str | Mapping[str, float] | None = None,
         start: str | date | int | None = None,
         end: str | date | int | None = None,
+        shared: str | int | Sequence[str | int] | None = None,
         mobility: str | PathLike[str] | None = None,
         mobility_trend: str | None = None,
         column: Mapping[str, str] | str | Sequence[str] | None = None,
@@ -82,6 +83,7 @@ class Problem(objects.Problem):
             population: the number of people, if the source lacks it
             start: day 0, in place of the model's own rule
             end: the last day of counts to use
+            shared: fit the regions together, with this parameter in common
             mobility: a file of mobility, or google
             mobility_trend: measured (the default), or quadratic as in the papers
             column: say which column is which
@@ -252,6 +254,7 @@ def compare(
     population: float | str | Mapping[str, float] | None = None,
     start: str | date | int | None = None,
     end: str | date | int | None = None,
+    shared: str | int | Sequence[str | int] | None = None,
     mobility: str | PathLike[str] | None = None,
     mobility_trend: str | None = None,
     column: Mapping[str, str] | str | Sequence[str] | None = None,
@@ -311,6 +314,7 @@ def compare(
         population: the number of people, if the source lacks it
         start: day 0, in place of the model's own rule
         end: the last day of counts to use
+        shared: fit the regions together, with this parameter in common
         mobility: a file of mobility, or google
         mobility_trend: measured (the default), or quadratic as in the papers
         column: say which column is which
@@ -366,6 +370,7 @@ def fit(
     population: float | str | Mapping[str, float] | None = None,
     start: str | date | int | None = None,
     end: str | date | int | None = None,
+    shared: str | int | Sequence[str | int] | None = None,
     mobility: str | PathLike[str] | None = None,
     mobility_trend: str | None = None,
     column: Mapping[str, str] | str | Sequence[str] | None = None,
@@ -432,6 +437,7 @@ def fit(
         population: the number of people, if the source lacks it
         start: day 0, in place of the model's own rule
         end: the last day of counts to use
+        shared: fit the regions together, with this parameter in common
         mobility: a file of mobility, or google
         mobility_trend: measured (the default), or quadratic as in the papers
         column: say which column is which
@@ -653,6 +659,132 @@ def read(
         year: of the first row, where dates have none
         as_of: read the last vintage on or before this day
         quiet: show no progress
+    """
+
+def sample(
+    source: str | PathLike[str] | DataFrame | Problem,
+    *,
+    region: str | int | Sequence[str | int] | None = None,
+    population: float | str | Mapping[str, float] | None = None,
+    start: str | date | int | None = None,
+    end: str | date | int | None = None,
+    shared: str | int | Sequence[str | int] | None = None,
+    mobility: str | PathLike[str] | None = None,
+    mobility_trend: str | None = None,
+    column: Mapping[str, str] | str | Sequence[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    sum: str | int | Sequence[str | int] | None = None,
+    series_from: str | None = None,
+    line_list: bool | None = None,
+    absent: str | None = None,
+    missing: str | int | Sequence[str | int] | None = None,
+    weeks: str | None = None,
+    dated: str | None = None,
+    year: int | None = None,
+    as_of: str | date | int | None = None,
+    model: str
+    | PathLike[str]
+    | Model
+    | Mapping[str, Any]
+    | Sequence[str | PathLike[str] | Model | Mapping[str, Any]]
+    | None = "seiqrdp",
+    interval: int | str | None = None,
+    knots: str | Sequence[str | date | int] | None = None,
+    loss: str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    rates: Mapping[str, Any] | None = None,
+    laws: Mapping[str, Any] | str | Sequence[str] | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | str | Sequence[str] | None = None,
+    resets: Mapping[str, Any] | None = None,
+    observe: Mapping[str, Any] | None = None,
+    derived: Mapping[str, Any] | None = None,
+    fitting: Mapping[str, Any] | None = None,
+    strata: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrices: Mapping[str, Any] | str | Sequence[str] | None = None,
+    particles: int | None = 200,
+    iterations: int | None = 150,
+    seed: int | None = 0,
+    trials: int | None = 16,
+    prior: Mapping[str, str] | str | Sequence[str] | None = None,
+    draws: int | None = 4000,
+    chains: int | None = 4,
+    rounds: int | None = 5,
+    horizon: int | None = 30,
+    jobs: int | None = None,
+    cluster: Any = None,
+    out: str | PathLike[str] | None = None,
+    quiet: bool | None = False,
+    fix: Mapping[str, float] | str | Sequence[str] | None = None,
+    bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
+    law: Mapping[str, Any] | str | Sequence[str] | None = None,
+    matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
+    phase_one: int | None = None,
+) -> Result:
+    """Draw from the Bayesian posterior of a model's parameters, with credible and predictive bands.
+
+    A model that declares no noise is sampled under the negative binomial loss.
+
+    Keywords:
+        region: a region, or all
+        population: the number of people, if the source lacks it
+        start: day 0, in place of the model's own rule
+        end: the last day of counts to use
+        shared: fit the regions together, with this parameter in common
+        mobility: a file of mobility, or google
+        mobility_trend: measured (the default), or quadratic as in the papers
+        column: say which column is which
+        date_order: dmy, mdy or ymd, if the dates leave it open
+        decimal: point or comma, if the numbers leave it open
+        encoding: of a text file, such as cp1250
+        sheet: of a workbook, or the table in a zip archive
+        where: keep these rows, or with != leave them out
+        sum: add rows that differ only in this column
+        series_from: the column whose values name the series
+        line_list: each row is one case; --column names the dates to count
+        absent: zero or missing: what a day or week with no row is
+        missing: a cell, such as -99, that is a withheld count
+        weeks: iso or mmwr: how the weeks are numbered
+        dated: start or end: which day of its week or month a date is
+        year: of the first row, where dates have none
+        as_of: read the last vintage on or before this day
+        model: a built-in model or a file
+        interval: between the knots of piecewise laws; or auto, or adaptive
+        knots: dates, or days from the first
+        loss: nrmse, series-nrmse, log, poisson, negative-binomial, or the declared likelihood
+        parameters: entries to add to the model's [parameters], or to change there
+        rates: entries to add to the model's [rates], or to change there
+        laws: entries to add to the model's [laws], or to change there
+        covariates: entries to add to the model's [covariates], or to change there
+        initial: a first value, or LOW,HIGH to fit it
+        resets: entries to add to the model's [resets], or to change there
+        observe: entries to add to the model's [observe], or to change there
+        derived: entries to add to the model's [derived], or to change there
+        fitting: entries to add to the model's [fitting], or to change there
+        strata: the groups' names and sizes
+        matrices: entries to add to the model's [matrices], or to change there
+        particles: in each swarm
+        iterations: of each swarm
+        seed: of the random numbers
+        trials: independent searches; for compare, of each method
+        prior: as in 'beta=normal(2, 1)'
+        draws: in all chains together
+        chains: independent ensembles of walkers
+        rounds: the most, if the chains disagree; each is twice as long
+        horizon: to look ahead
+        jobs: cores to use, if not all that are free
+        cluster: a Dask scheduler, or slurm
+        out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
+        quiet: show no progress
+        fix: fix a parameter
+        bounds: fit a parameter within these
+        law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
+        matrix: contacts between the groups
+        phase_one: fit these first, with constant rates; 0 for no such phase
     """
 
 def simulate(

@@ -29,6 +29,15 @@ def fit(source: str | PathLike[str] | DataFrame | Problem, **settings: Any) -> R
     return _run("fit", source, settings)
 
 
+@takes_settings("sample")
+def sample(source: str | PathLike[str] | DataFrame | Problem, **settings: Any) -> Result:
+    """Draw from the Bayesian posterior of a model's parameters, with credible and predictive bands.
+
+    A model that declares no noise is sampled under the negative binomial loss.
+    """
+    return _run("sample", source, settings)
+
+
 @takes_settings("compare")
 def compare(source: str | PathLike[str] | DataFrame | Problem, **settings: Any) -> Result:
     """Run every optimiser on one problem and one budget of evaluations, `trials` times each."""

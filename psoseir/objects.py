@@ -9,7 +9,7 @@ from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pandas import DataFrame, Index, Series
+from pandas import DataFrame, Index, Series, concat
 
 from psoseir.errors import InputError, listing, suggestion
 from psoseir.inference.curves import stem
@@ -23,6 +23,7 @@ from psoseir.settings.gathering import gather, is_toml
 from psoseir.settings.keywords import takes_settings
 from psoseir.settings.values import model_file
 from psoseir.studies.fit import Fit
+from psoseir.studies.fit.summary import regional_warnings
 from psoseir.workflow.campaign import run_study
 from psoseir.workflow.members import open_campaign
 from psoseir.workflow.models import open_models
@@ -81,7 +82,9 @@ class Problem:
             self._campaign = open_campaign(gathered, progress.download)
         self._run_file = source if is_toml(source) else None
         if self._campaign.several:
-            raise InputError("A Problem has one region and one model. Make one for each.")
+            raise InputError(
+                "A Problem has one region and one model. Make one for each, or join regions with shared=."
+            )
         if isinstance(case := self._campaign.members[0].case, InputError):
             raise case
         problem = Fit(gathered).plan(case).problem
@@ -89,7 +92,11 @@ class Problem:
         self._problem = (
             problem.accurate_at(pilot.point, gathered.horizon)[0] if pilot.cost < np.inf else problem
         )
-        for warning in (*problem.warnings, *horizon_warnings(problem, gathered.horizon)):
+        said = (
+            [*each.problem.warnings, *horizon_warnings(each.problem, gathered.horizon)]
+            for each in problem.shares
+        )
+        for warning in regional_warnings(problem.shares, said):
             warnings.warn(warning, stacklevel=2)
 
     @property
@@ -126,17 +133,24 @@ class Problem:
         values, problem = self._values(point), self._problem
         if values.ndim != 1:
             raise InputError(f"simulate takes one point, and was given {len(values)}.")
-        last = problem.window.last + self._campaign.settings.horizon
-        curves = problem.integrator.curves(problem.objective.filled(values[None]), last)
-        days = Index(problem.window.dates(np.arange(last + 1)), name="date")
-        return DataFrame(
-            {name: curve[0] for name, curve in curves.items() if stem(name) not in problem.system.on_day_0},
-            days,
-        )
+        tables = []
+        for share in problem.shares:
+            own = share.problem
+            last = own.window.last + self._campaign.settings.horizon
+            curves = own.integrator.curves(own.objective.filled(values[None, share.columns]), last)
+            daily = {
+                share.name(name): each[0]
+                for name, each in curves.items()
+                if stem(name) not in own.system.on_day_0
+            }
+            tables.append(DataFrame(daily, Index(own.window.dates(np.arange(last + 1)), name="date")))
+        return concat(tables, axis=1, sort=True)
 
     def __repr__(self) -> str:
-        problem = self._problem
-        return f"<psoseir.Problem: {problem.model.name} on {problem.window.place}, for {listing(self.names)}>"
+        return (
+            f"<psoseir.Problem: {self._problem.model.name} on {self._campaign.source}, for "
+            f"{listing(self.names)}>"
+        )
 
     def _values(self, points: Any) -> Array:
         try:

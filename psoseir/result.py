@@ -45,7 +45,7 @@ class Result:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The best fit's value of each fitted parameter."""
+        """Each fitted parameter's value in the best fit, or its median in a posterior."""
         return dict(self._part(self.summary, "parameters"))
 
     @property
@@ -77,6 +77,13 @@ class Result:
             raise InputError(f'This result has no figure "{name}". {suggestion(str(name), charts)}')
         return charts[name or next(iter(charts))].draw()
 
+    def to_arviz(self) -> Any:
+        """A posterior's draws and pointwise log-likelihood, for ArviZ: pip install ".[arviz]"."""
+        from psoseir.report.sample.arviz import as_arviz
+
+        self._part(self.tables, "draws")
+        return as_arviz(self._findings)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the result folder, which must be new or empty."""
         folder = Path(folder).expanduser()
@@ -106,6 +113,13 @@ class Result:
         if folder not in self.members:
             raise KeyError(f'This result has no member "{name}". {suggestion(str(name), self.members)}')
         return self.members[folder]
+
+    def __contains__(self, name: object) -> bool:
+        """Whether `result[name]` has a result."""
+        try:
+            return self[str(name)] is not None
+        except KeyError:
+            return False
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.members)

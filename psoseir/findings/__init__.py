@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from numpy import ndarray
     from pandas import DataFrame
 
 FORMAT = 1
@@ -17,3 +18,4 @@ class Findings:
     run: dict[str, Any] = field(default_factory=dict)  # run.toml
     # Inputs that run.toml refers to and that have no other home: a user's model file, a DataFrame.
     inputs: Mapping[str, str] = field(default_factory=dict)
+    arrays: Mapping[str, "ndarray"] = field(default_factory=dict)  # NAME.npy, for what is too large for CSV

@@ -102,27 +102,41 @@ class PhaseOne:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ProblemSummary(Summary):
-    """What was fitted, and the best fit."""
+class WindowEntry:
+    """One region's data, and the model as it was run on them."""
 
+    region: str | None
     population: float
     start: Day
     end: Day
-    dated: bool
     period: int
-    horizon: int
-    mobility: bool
     data_hash: str
-    model: ModelEntry
     knots: list[Day]
     timeline: dict[str, Any] | None = None  # with this, a saved fit can be continued without its data
     fixed: dict[str, float]
+    roles: Roles
+    strata: dict[str, dict[str, float]] | None = None  # the groups' sizes
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProblemSummary(WindowEntry, Summary):
+    """What was fitted, and the best fit."""
+
+    dated: bool
+    horizon: int
+    mobility: bool
+    model: ModelEntry
     bounds: dict[str, list[float]]
     nrmse: float
     loss: LossEntry
     parameters: dict[str, float]
-    roles: Roles
-    strata: dict[str, dict[str, float]] | None = None  # the groups' sizes
+    # Of regions that were fitted together:
+    shared: list[str] | None = None
+    regions: dict[str, WindowEntry] | None = None
+
+    def end_of(self, series: str) -> Day:
+        ends = (each.end for region, each in (self.regions or {}).items() if series.endswith(f"[{region}]"))
+        return next(ends, self.end)
 
 
 @dataclass(frozen=True, kw_only=True)

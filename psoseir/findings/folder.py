@@ -1,6 +1,7 @@
 """A result folder: its files made from findings, written safely, and read back."""
 
 import errno
+import io
 import json
 import math
 import os
@@ -32,6 +33,7 @@ def encode(findings: Findings) -> dict[str, bytes]:
     """The files that `read` reads, by name."""
     files = {
         **{f"{name}.csv": to_csv(table) for name, table in findings.tables.items()},
+        **{f"{name}.npy": _npy(array) for name, array in findings.arrays.items()},
         "run.toml": tomli_w.dumps(_without_nulls(_plain(findings.run))).encode(errors="replace"),
         _SUMMARY: _summary_json(findings),
     }
@@ -95,8 +97,9 @@ def read(folder: str | os.PathLike[str]) -> Findings:
             for name, table in contents["tables"].items()
         }
         inputs = [str(name) for name in contents["inputs"]]
+        arrays = [str(name) for name in contents.get("arrays", ())]
         members = [member["folder"] for member in summary.get("members", ()) if member.get("folder")]
-        if not all(map(stays_inside, [*parsers, *inputs, *members])):
+        if not all(map(stays_inside, [*parsers, *inputs, *arrays, *members])):
             raise _damaged(folder / _SUMMARY, "it names a file outside the folder")
     except InputError:
         raise
@@ -107,7 +110,17 @@ def read(folder: str | os.PathLike[str]) -> Findings:
         {name: _parsed(folder, f"{name}.csv", parse) for name, parse in parsers.items()},
         _parsed(folder, "run.toml", lambda content: tomllib.loads(content.decode())),
         {name: _parsed(folder, name, bytes.decode) for name in inputs},
+        {name: _parsed(folder, f"{name}.npy", _array) for name in arrays},
     )
+
+
+def _npy(array: np.ndarray) -> bytes:
+    np.save(file := io.BytesIO(), array, allow_pickle=False)
+    return file.getvalue()
+
+
+def _array(content: bytes) -> np.ndarray:
+    return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
 
 
 def _summary_json(findings: Findings) -> bytes:
@@ -120,6 +133,7 @@ def _summary_json(findings: Findings) -> bytes:
         },
         "inputs": list(findings.inputs),
         "not_finite": not_finite,
+        **({"arrays": list(findings.arrays)} if findings.arrays else {}),
     }
     text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False, default=date.isoformat)
     # A file name that is not UTF-8 holds lone surrogates, which this turns into JSON's own escapes.

@@ -51,18 +51,18 @@ def follow(problem: Problem, best: Array, points: Array, last: int) -> Curves:
     """The band spans `points` and the best."""
     first = problem.curves(best, last)
     low, high = ({name: curve[0].copy() for name, curve in first.items()} for _ in range(2))
-    tops = {name: [_tops(curve)] for name, curve in _peaking(problem, first)}
+    highest = {name: [tops(curve)] for name, curve in peaking(problem, first)}
     cut_short = 0
     for block in (problem.curves(each, last) for each in problem.blocks(points, last)):
         cut_short += int(np.isnan(block[problem.system.compartments[0]][:, -1]).sum())
         for name, curve in block.items():
             low[name] = np.fmin(low[name], np.fmin.reduce(curve))
             high[name] = np.fmax(high[name], np.fmax.reduce(curve))
-        for name, curve in _peaking(problem, block):
-            tops[name].append(_tops(curve))
+        for name, curve in peaking(problem, block):
+            highest[name].append(tops(curve))
     peaks, label = {}, problem.window.label
-    for name, curve in _peaking(problem, first):
-        days, heights = (np.concatenate(each) for each in zip(*tops[name], strict=True))
+    for name, curve in peaking(problem, first):
+        days, heights = (np.concatenate(each) for each in zip(*highest[name], strict=True))
         peaks[name] = Peak(
             date=label(days[0]),
             value=float(heights[0]),
@@ -75,7 +75,7 @@ def follow(problem: Problem, best: Array, points: Array, last: int) -> Curves:
     return Curves({name: curve[0] for name, curve in first.items()}, low, high, peaks, cut_short)
 
 
-def _peaking(problem: Problem, curves: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
+def peaking(problem: Problem, curves: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
     """The observed series that can fall again. If all are totals, their increases."""
     series, period = list(dict(problem.system.observed)), problem.window.observations.period
     names = [name for name in series if not is_total(problem, name)]
@@ -91,7 +91,7 @@ def _peaking(problem: Problem, curves: Mapping[str, Array]) -> Iterator[tuple[st
         yield f"new_{name}", increases
 
 
-def _tops(curves: Array) -> tuple[np.ndarray, Array]:
+def tops(curves: Array) -> tuple[np.ndarray, Array]:
     known = np.where(np.isnan(curves), -np.inf, curves)
     return known.argmax(axis=1), known.max(axis=1)
 

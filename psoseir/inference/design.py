@@ -11,6 +11,7 @@ from psoseir.model.definition import Model, Parameter
 from psoseir.problem import sines
 from psoseir.problem.building import build_problem, check_fittable
 from psoseir.problem.case import Case
+from psoseir.problem.joint import AnyProblem, join
 from psoseir.problem.knots import regular, with_knots
 from psoseir.problem.loss import Loss
 from psoseir.problem.opening import open_window
@@ -20,13 +21,33 @@ from psoseir.problem.problem import Problem
 @dataclass(frozen=True, eq=False)
 class Design:
     case: Case
-    problem: Problem
+    problem: AnyProblem
     phase_one: PhaseOne | None = None
     intervals: list[dict[str, Any]] = field(default_factory=list)  # the lengths that BIC chose among
+
+    @property
+    def cases(self) -> tuple[Case, ...]:
+        """One for each of the problem's shares."""
+        return self.case.together or (self.case,)
 
 
 def design(case: Case, loss: Loss, pilot: Search, *, planned: bool = False) -> Design:
     """`pilot` is the search for the fits that must come first. `planned` is as for `open_window`."""
+    if not case.together:
+        return Design(case, *own_design(case, loss, pilot, planned=planned))
+    problems = {}
+    for each in case.together:
+        try:
+            problems[str(each.record.region)] = own_design(each, loss, pilot, planned=planned)[0]
+        except InputError as error:
+            raise InputError(f"{each.record.region} cannot be fitted with the others: {error}") from None
+    return Design(case, join(problems, case.shared))
+
+
+def own_design(
+    case: Case, loss: Loss, pilot: Search, *, planned: bool = False
+) -> tuple[Problem, PhaseOne | None, list[dict[str, Any]]]:
+    """Of one region."""
     model = case.model
     assert model
     problem = build_problem(model, open_window(case, model, planned=planned), loss)
@@ -42,7 +63,7 @@ def design(case: Case, loss: Loss, pilot: Search, *, planned: bool = False) -> D
         unused = ", ".join(surplus)
         warning = f"The last interval is number {len(problem.knots)}, so the value of {unused} is not used."
         problem = replace(problem, warnings=(*problem.warnings, warning))
-    return Design(case, problem, phase_one, intervals)
+    return problem, phase_one, intervals
 
 
 def _divided(problem: Problem, case: Case, pilot: Search) -> tuple[Problem, list[dict[str, Any]]]:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from psoseir.errors import InputError
 from psoseir.inference.trials import Part
 from psoseir.kernel.accuracy import TOLERANCE
-from psoseir.problem.problem import Problem
+from psoseir.problem.joint import AnyProblem
+from psoseir.search.blocks import Blocked, recombined
 from psoseir.search.descent import least_squares
 from psoseir.search.objective import Array, Found
 from psoseir.search.refining import refine
@@ -20,13 +21,13 @@ PROBABLE = 0.05  # Godio, Pace and Vergnano 2020: within this share of the best 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    problem: Problem
+    problem: AnyProblem
     points: Array  # where each trial stopped
     refined: Array | None
     found: Array | None = None  # a better point than any trial's, if one has turned up since
 
     @classmethod
-    def of(cls, problem: Problem, trials: Sequence[Part]) -> "Ensemble":
+    def of(cls, problem: AnyProblem, trials: Sequence[Part]) -> "Ensemble":
         points = np.array([trial["point"] for trial in trials])
         refined = np.array([trial["refined"] for trial in trials]) if "refined" in trials[0] else None
         return cls(problem, points, refined)
@@ -56,6 +57,8 @@ class Ensemble:
         if self.refined is not None:
             start = self.rival.point if self.rival.cost < self.refined_costs[leader] else self.refined[leader]
             best = refine(self.problem.objective, start if self.found is None else self.found, 300, 1e-7)
+            if isinstance(objective := self.problem.objective, Blocked):
+                best = recombined(objective, best, self.refined[np.argsort(self.refined_costs)], refine)
         if not np.isfinite([best.cost, self.costs.min()]).all():
             raise InputError(_nothing_finite(self.problem))
         return best
@@ -81,7 +84,7 @@ class Ensemble:
         return ensemble, error
 
 
-def _nothing_finite(problem: Problem) -> str:
+def _nothing_finite(problem: AnyProblem) -> str:
     bounds = ", ".join(f"{each.name} in [{each.lower:g}, {each.upper:g}]" for each in problem.fitted[:12])
     return (
         f"{problem.model.name} overflowed or was undefined everywhere that the search looked, with {bounds}. "

@@ -4,12 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from psoseir.findings.fit import Peak
+from psoseir.inference.curves import Curves, peaking, tops
 from psoseir.kernel.targets import series_of
 from psoseir.problem.loss import CONFIDENCE
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
 
 LEVELS = ((1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2)
+
+_MOST_DRAWS, _MOST_NUMBERS = 2000, 3 * 10**7  # whose curves are held at once
 
 
 def quantiles(values: Array, levels: Sequence[float]) -> Array:
@@ -64,3 +68,46 @@ def shares_held(problem: Problem, band: tuple[Mapping[str, Array], ...]) -> dict
         values, (low, high) = target.values[target.days], (side[name][target.days] for side in band)
         held[name] = float(np.mean((low <= values) & (values <= high)))
     return held
+
+
+def posterior_curves(problem: Problem, points: Array, last: int, rng: np.random.Generator) -> Curves:
+    """The median of some of the draws, with 95% credible and predictive bands."""
+    size = sum(problem.system.width(node) for _, node in (*problem.system.curves, *problem.system.observed))
+    points = points[
+        :: -(-len(points) // int(np.clip(_MOST_NUMBERS // (size * (last + 1)), 400, _MOST_DRAWS)))
+    ]
+    blocks = [problem.curves(each, last) for each in problem.blocks(points, last)]
+    curves = {name: np.vstack([each[name] for each in blocks]) for name in blocks[0]}
+    ranges = {name: quantiles(each, [0.5, *LEVELS]) for name, each in curves.items()}
+    reports = {
+        name: quantiles(drawn_reports(problem, name, points, curves[name], rng), LEVELS)
+        for name in problem.targets
+    }
+    peaks, label = {}, problem.window.label
+    for name, each in peaking(problem, curves):
+        days, heights = (quantiles(top * 1.0, [0.5, *LEVELS]).tolist() for top in tops(each))
+        reached = bool(np.isfinite(each[:, int(days[0]) + 1 :]).any())
+        date, earliest, latest = (label(int(day)) for day in days)
+        peaks[name] = Peak(date, heights[0], reached, heights[1], heights[2], earliest, latest)
+    best, low, high = ({name: each[at] for name, each in ranges.items()} for at in range(3))
+    predictive = tuple({name: each[at] for name, each in reports.items()} for at in range(2))
+    return Curves(
+        best, low, high, peaks, int(np.isnan(curves[problem.system.compartments[0]][:, -1]).sum()), predictive
+    )
+
+
+def pointwise(problem: Problem, points: Array) -> Array:
+    """The log-likelihood of each report, by point.
+
+    Reports are in the order of the targets, and then of days.
+    """
+    blocks = []
+    for block in problem.blocks(points, problem.window.last):
+        curves, columns = problem.integrator.curves(problem.objective.rows(block)), []
+        for name, target in problem.targets.items():
+            series, days = series_of(name, list(dict(problem.system.observed))), target.days
+            trials = _trials(problem, name, len(target.values))[days]
+            noise, argument = problem.system.reports[series].noise, problem.noise_argument(series, block)
+            columns.append(noise.log_density(curves[name][:, days], target.values[days], trials, argument))
+        blocks.append(np.hstack(columns))
+    return np.vstack(blocks)

@@ -1,6 +1,6 @@
 """The near-best region: all parameters that fit about as well as the best, and how far they reach."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,8 @@ class Region:
     extremes: Array  # points that carry one parameter, or one series at the horizon, as far as it goes
     profiles: list[list[Found]]  # for each parameter, inside the region and beyond it
     unlimited: list[tuple[str, int]]  # derived values, each with a side (−1 or 1) on which it has no limit
+    # Of a joint problem, each region's in its own coordinates. `profiles` then has the shared parameters'.
+    parts: Sequence["Region"] = ()
 
     @property
     def points(self) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from psoseir.errors import InputError, suggestion
 from psoseir.kernel.integrator import Integrator
+from psoseir.problem.joint import AnyProblem, JointProblem
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array, Found
 from psoseir.search.optimizers import OPTIMIZERS, Optimizer
@@ -16,7 +17,7 @@ from psoseir.search.swarm import fly
 
 Part = Mapping[str, np.ndarray]  # what a piece of work comes to, as a checkpoint keeps it
 
-TRIAL, PILOT, REGION = range(3)  # kinds of random stream
+TRIAL, PILOT, REGION, CHAIN, REPORTS = range(5)  # kinds of random stream
 
 
 @dataclass(frozen=True)
@@ -38,15 +39,18 @@ def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
-def explore(problem: Problem, search: Search, rng: np.random.Generator) -> Found:
+def explore(problem: AnyProblem, search: Search, rng: np.random.Generator) -> Found:
     """A trial before refining."""
-    if any(each.interval for each in problem.fitted) and search.optimizer == "hpso":
+    if isinstance(problem, JointProblem):
+        if search.optimizer == "hpso":
+            return _by_region(problem, search, rng)
+    elif any(each.interval for each in problem.fitted) and search.optimizer == "hpso":
         return _by_interval(problem, search, rng)
     run = optimizer_named(search.optimizer).search
     return run(problem.objective, rng, search.particles, search.iterations, problem.guess)
 
 
-def best_of(problem: Problem, search: Search, trials: int) -> Found:
+def best_of(problem: AnyProblem, search: Search, trials: int) -> Found:
     """A small ensemble, refined, for a step that comes before the trials themselves."""
     found = (explore(problem, search, stream(search.seed, PILOT, trial)) for trial in range(trials))
     return min((refine(problem.objective, each.point) for each in found), key=lambda each: each.cost)
@@ -78,6 +82,23 @@ def stage(problem: Problem, point: Array, interval: int, evaluations: int, rng: 
         found = refine(objective.part(point, refined), point[refined], steps, 1e-3)
         point[refined], spent = found.point, spent + found.evaluations
     return Found(point, np.nan, spent)
+
+
+def _by_region(problem: JointProblem, search: Search, rng: np.random.Generator) -> Found:
+    """The shared parameters as one region's own fit has them, and then a swarm for each region's others."""
+    point, leader = problem.guess, problem.shares[rng.integers(len(problem.shares))]
+    point[leader.columns] = explore(leader.problem, search, rng).point
+    common = {name: value for name, value in problem.named(point).items() if name in problem.shared}
+    for share in problem.shares:
+        own = np.flatnonzero(share.columns >= len(common))
+        if share is leader or not len(own):
+            continue
+        if any(each.interval for each in share.problem.fitted):
+            point[share.columns[own]] = explore(share.problem.holding(common), search, rng).point
+        else:
+            part = share.problem.objective.part(point[share.columns], own)
+            point[share.columns[own]] = fly(part, rng, search.particles, search.iterations).point
+    return Found(point, float(problem.objective.costs(point)[0]), search.particles * search.iterations)
 
 
 def _by_interval(problem: Problem, search: Search, rng: np.random.Generator) -> Found:

@@ -32,7 +32,7 @@ def kernel(whole, numbers, values, stride, count, mode, out):
     memory = allocate(whole[{h.ROOM}])
     if memory == 0:
         return 1
-    control, work = flush_subnormals(), pointer_to(memory, numbers)
+    control, work = flush_subnormals(), pointer_at((memory + 63) & -64, numbers)
     last, steps, groups, days = whole[{h.LAST}], whole[{h.STEPS}], whole[{h.GROUPS}], whole[{h.DAYS}]
     edges, starts, terms, spare = whole[{h.EDGES}], whole[{h.STARTS}], whole[{h.TERMS}], whole[{h.SPARE}]
     by_group, matrices = whole[{h.BY_GROUP}], whole[{h.MATRICES}]

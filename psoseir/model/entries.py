@@ -10,7 +10,7 @@ from typing import Any
 from psoseir.errors import InputError, suggestion
 from psoseir.model.definition import Fitting, Formula, Parameter, Start
 from psoseir.model.groups import Strata
-from psoseir.model.priors import read_prior
+from psoseir.model.priors import Prior, read_prior
 from psoseir.model.syntax import NAME, RESERVED, finite, parse
 
 # Result tables have a column for each parameter beside these.
@@ -68,6 +68,8 @@ def parameter(name: str, entry: object, place: str, default: Parameter | None = 
     else:
         guess = middle(lower, upper)
     prior = read_prior(entry["prior"], place) if "prior" in entry else default.prior if default else None
+    if "prior" not in entry and lower <= 0 and prior == Prior("loguniform"):  # it was for other bounds
+        prior = None
     return Parameter(name, lower, upper, guess, prior=prior)
 
 

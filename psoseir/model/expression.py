@@ -26,6 +26,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
     "choose": lambda test, positive, otherwise: np.where(test > 0, positive, otherwise),
     "greater": np.fmax,
+    "stirling": lambda x: _stirling(x),
     # Groups are the last axis.
     "sum": lambda values: np.sum(values, axis=-1, keepdims=True),
     "contact": lambda matrix, values: values @ matrix.T,
@@ -33,6 +34,13 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 # Leaves and operations that have a value for each group, in a model that has groups.
 _GROUPED = {"state", "counter", "group_datum", "group_parameter", "contact", "eigenvector"}
+
+
+def _stirling(x: Any) -> Any:
+    """What log Γ(x) exceeds Stirling's formula by."""
+    from scipy.special import gammaln
+
+    return np.where(x > 1e4, 1 / (12 * x), gammaln(x) - (x - 0.5) * np.log(x) + x - 0.5 * np.log(2 * np.pi))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.model.expression import ONE, ZERO, Node, apply
+from psoseir.model.expression import ONE, ZERO, Node, apply, evaluate, leaf
 
 Array = NDArray[np.float64]
 
@@ -38,6 +38,14 @@ class Noise:
     def constant(self, reported: Array, trials: Array) -> Array:
         """What each report's cost lacks of −2 log-likelihood."""
         return np.zeros(len(reported))
+
+    def log_density(self, model: Array, reported: Array, trials: Array, argument: Array) -> Array:
+        """Of each report, by numpy from the kernel's own expressions."""
+        named = {"model": model, "reported": reported, "trials": trials, "argument": argument}
+        own, count, total, size = (leaf("name", name) for name in named)
+        cost = self.square(own, count, total, size) + self.remainder(count, size)
+        cost = cost / size / size + apply("log", size) * 2 if self.scaled else cost
+        return -(evaluate(cost, named) + self.constant(reported, trials)) / 2
 
     def possible(self, reported: Array, trials: Array) -> NDArray[np.bool_]:
         return np.isfinite(reported)

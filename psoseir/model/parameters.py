@@ -11,9 +11,13 @@ from psoseir.model.definition import Law, Observable, Parameter
 from psoseir.model.groups import Strata, member, split_member
 from psoseir.model.laws import KINDS, make_law
 from psoseir.model.observation import REMAINDER, WEEKDAYS, dispersion, weekday_name
+from psoseir.model.priors import Prior
 from psoseir.model.tables import Tables
 
-DISPERSION = (0.1, 1e4, 10.0)  # the bounds and guess of k, under --loss negative-binomial
+
+def usual_dispersion(name: str) -> Parameter:
+    """The k of --loss negative-binomial. A flat prior would put nearly all its weight on Poisson noise."""
+    return Parameter(name, 0.1, 1e4, 10.0, prior=Prior("loguniform"))
 
 
 class Parameters:
@@ -54,7 +58,7 @@ class Parameters:
             elif name in self._changed and name not in (*self.found, *self.laws, *self.grouped):
                 if name not in (*dispersions, *(each.trials for each in observe.values())):
                     self._check_used(name)
-                default = Parameter(name, *DISPERSION) if name in dispersions else None
+                default = usual_dispersion(name) if name in dispersions else None
                 self._settle(self._declare(name, "parameter"), default)
 
     def _settle(self, name: str, default: Parameter | None = None, *, piecewise: bool = False) -> None:

@@ -220,16 +220,19 @@ def release(context: Any, address: Any) -> Typed:
 
 
 @intrinsic
-def pointer_to(context: Any, address: Any, like: Any) -> Typed:
-    """To the first cache line of an allocation, of the same type as `like`."""
-
+def pointer_at(context: Any, address: Any, like: Any) -> Typed:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        return builder.inttoptr(
-            builder.and_(builder.add(arguments[0], word(63)), word(-64)), arguments[1].type
-        )
+        return builder.inttoptr(arguments[0], arguments[1].type)
 
     return like(types.int64, like), emit
+
+
+@intrinsic
+def shifted(context: Any, pointer: Any, index: Any) -> Typed:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(arguments[0], [arguments[1]])
+
+    return pointer(pointer, types.int64), emit
 
 
 def _control_word(builder: Any, instruction: str, slot: Any) -> None:

@@ -9,11 +9,11 @@ from psoseir.errors import InputError, listing
 from psoseir.kernel.accuracy import steps_for
 from psoseir.kernel.timeline import Interpolated
 from psoseir.model.building import build_system
-from psoseir.model.definition import Model, Parameter
+from psoseir.model.definition import Model
 from psoseir.model.expression import evaluate, leaves
 from psoseir.model.groups import split_member
 from psoseir.model.observation import REMAINDER, dispersion, weekday_name
-from psoseir.model.parameters import DISPERSION
+from psoseir.model.parameters import usual_dispersion
 from psoseir.problem.covariates import covariate_warnings
 from psoseir.problem.initial_state import first_day, from_data, preferred_series
 from psoseir.problem.loss import Loss
@@ -29,7 +29,7 @@ def build_problem(model: Model, window: Window, loss: Loss) -> Problem:
     model, initial = first_day(model, window.first_values, window.place)
     if loss.form == "negative_binomial":
         added = {
-            name: model.parameters.get(name) or Parameter(name, *DISPERSION)
+            name: model.parameters.get(name) or usual_dispersion(name)
             for name in map(dispersion, observed.series)
         }
         others = {name: each for name, each in model.parameters.items() if name not in added}

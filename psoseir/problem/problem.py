@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psoseir.kernel.accuracy import checked, converged_curves
 from psoseir.kernel.integrator import MOST_STEPS, Integrator
@@ -13,7 +14,7 @@ from psoseir.kernel.targets import Target
 from psoseir.kernel.timeline import Timeline
 from psoseir.model.definition import Formula, Model, Observable, Parameter
 from psoseir.model.expression import evaluate
-from psoseir.model.groups import split_member
+from psoseir.model.groups import member, split_member
 from psoseir.model.system import System
 from psoseir.problem.loss import Loss, scale
 from psoseir.problem.window import Window
@@ -184,9 +185,28 @@ class Problem:
         found = evaluate(self.system.reports[series].argument, {**self.timeline.data, **values})
         return np.broadcast_to(found, len(np.atleast_2d(points)))[:, None]
 
+    @property
+    def shares(self) -> tuple["Share", ...]:
+        return (Share(None, self, np.arange(len(self.fitted))),)
+
+    def meant_by(self, name: str, *, fitted: bool = True) -> list[str]:
+        """The parameters that a name stands for: itself, its pieces, or its values in some or all groups."""
+        stem, label = split_member(name)
+        strata, own = self.model.strata, self.fitted if fitted else self.parameters
+        wanted = [name]
+        if strata and label and stem in self.system.grouped:
+            wanted = [member(stem, strata.labels[at]) for at in strata.select(label, name)]
+        families = (
+            (each.name, split_member(each.name)[0] if each.interval is None else each.name.rpartition("_")[0])
+            for each in own
+        )
+        return [each for each, family in families if each in wanted or family == name]
+
+    def changing(self, parameters: Mapping[str, Parameter]) -> "Problem":
+        return replace(self, overrides={**self.overrides, **parameters})
+
     def holding(self, values: Mapping[str, float]) -> "Problem":
-        fixed = {name: Parameter(name, value, value, value) for name, value in values.items()}
-        return replace(self, overrides={**self.overrides, **fixed})
+        return self.changing({name: Parameter(name, value, value, value) for name, value in values.items()})
 
     def until(self, last: int) -> "Problem":
         """With the data after the day `last` left out of the loss."""
@@ -195,3 +215,16 @@ class Problem:
             self,
             targets={name: replace(each, weights=each.weights * kept) for name, each in self.targets.items()},
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """One region's part in a problem. A problem of one region is its own only share."""
+
+    region: str | None  # None where there are no others
+    problem: Problem
+    columns: NDArray[np.intp]  # the place of each of its fitted parameters in the whole
+
+    def name(self, name: str) -> str:
+        """What results call a curve or a value of this region."""
+        return name if self.region is None else member(name, self.region)

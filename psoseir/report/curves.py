@@ -29,7 +29,7 @@ class Legend:
 
 def rate_names(summary: ProblemSummary) -> list[str]:
     names = list(dict.fromkeys([*summary.roles.derived, *summary.roles.rates]))
-    steady = getattr(summary, "derived", ())
+    steady = getattr(summary, "derived", None) or getattr(summary, "posterior", ())
     return sorted(
         (name for name in names if name not in steady), key=lambda name: name.partition("[")[0] != "Rt"
     )
@@ -94,7 +94,7 @@ def data_and_curves(
             )
             others.append(curve["predictive_high"])
         _draw(axes, curve, summary, legend)
-        fitted = curve[x <= positions([summary.end])[0]]
+        fitted = curve[x <= end_at(summary, curve)]
         within = largest(curve["observed"], fitted["best"])
         top = _top(
             max(within, min(largest(curve["best"]), _RUNAWAY * within)),
@@ -120,7 +120,7 @@ def rates(summary: ProblemSummary, curves: pd.DataFrame, legend: Legend, names: 
         curve, axes = curves[curves["series"] == name], panels.panel(name)
         day_axis(axes, curve["date"], ticks={1: 9, 2: 6}.get(columns, 4))
         _draw(axes, curve, summary, legend)
-        fitted = curve[positions(curve["date"]) <= positions([summary.end])[0]]
+        fitted = curve[positions(curve["date"]) <= end_at(summary, curve)]
         within = largest(fitted["best"], fitted["high"])
         others = (curve[key] for key in ("high", "least_squares") if key in curve)
         top = _top(max(within, min(largest(curve["best"]), _RUNAWAY * within or np.inf)), *others)
@@ -133,6 +133,11 @@ def rates(summary: ProblemSummary, curves: pd.DataFrame, legend: Legend, names: 
         else:
             axes.set_ylim(bottom, 1.08 * top or 1)
     return panels.finish()
+
+
+def end_at(summary: ProblemSummary, curve: pd.DataFrame) -> float:
+    """Where the data of one curve end."""
+    return float(positions([summary.end_of(curve["series"].iloc[0])])[0])
 
 
 def _top(needed: float, *others: pd.Series) -> float:
@@ -157,7 +162,7 @@ def _draw(axes: Axes, curve: pd.DataFrame, summary: ProblemSummary, legend: Lege
         axes.plot(x, finite(curve["least_squares"]), **RIVAL, label="Least squares")
     if legend.band:
         axes.fill_between(x, finite(curve["low"]), finite(curve["high"]), **BAND, label=legend.band)
-    if x[-1] > (end := float(positions([summary.end])[0])):
+    if x[-1] > (end := end_at(summary, curve)):
         axes.axvline(end, **GUIDE, label="End of data")
 
 

@@ -128,9 +128,9 @@ class Panels:
         return 0.1 + rows * 0.16
 
 
-def name_rows(axes: Axes, names: list[str]) -> None:
+def name_rows(axes: Axes, names: list[str], longest: int = 36) -> None:
     """Label y = 0, 1, 2, ... with names, from the top down."""
-    shown = [_legible(_shortened(name, 36)) for name in names]
+    shown = [_legible(_shortened(name, longest)) for name in names]
     axes.set_yticks(range(len(names)), shown, parse_math=False, usetex=False)
     axes.set_ylim(len(names) - 0.4, -0.6)
 

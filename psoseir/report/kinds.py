@@ -11,7 +11,7 @@ from psoseir.errors import InputError
 from psoseir.findings import Findings
 from psoseir.report.document import Chart, Document
 
-KINDS = ("fit", "compare", "simulate", "forecast", "backtest", "campaign")
+KINDS = ("fit", "sample", "compare", "simulate", "forecast", "backtest", "campaign")
 
 
 def document_of(findings: Findings) -> Document:

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from psoseir.errors import listing
 from psoseir.findings.fit import FitSummary, ProblemSummary
 from psoseir.findings.records import Summary
 from psoseir.findings.simulation import SimulationSummary
 
 MISSING = "-"
-_LIKELIHOODS = ("poisson", "negative-binomial", "likelihood")
+LIKELIHOODS = ("poisson", "negative-binomial", "likelihood")
 # Control characters, lone surrogates and line separators; and the marks that reverse the text after them.
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 _REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -38,7 +39,7 @@ def percent(share: float | None) -> str:
 
 def loss_text(summary: ProblemSummary, value: float | None) -> str:
     """Likelihoods are compared by their differences, so their decimals matter at any size."""
-    if summary.loss.name in _LIKELIHOODS and value is not None and abs(value) < 1e12:
+    if summary.loss.name in LIKELIHOODS and value is not None and abs(value) < 1e12:
         return f"{value:,.2f}"
     return number(value)
 
@@ -83,6 +84,8 @@ def printable(text: str) -> str:
 
 def subject(summary: Summary) -> str:
     """What was studied: the region, or else the source without its folders."""
+    if regions := getattr(summary, "regions", None):
+        return listing(regions, 3) if len(regions) <= 3 else f"{len(regions)} regions"
     if summary.source == "example" and not summary.region:
         return "Synthetic example"
     return str(summary.region or str(summary.source).replace("\\", "/").rpartition("/")[2])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from psoseir.native.routine import RESIDUALS
+from psoseir.search.blocks import Blocked
 from psoseir.search.objective import Array, Found, Objective
 from psoseir.search.refining import refine, step_price
 
@@ -17,6 +18,8 @@ def least_squares(objective: Objective, guess: Array, budget: int = 10**9) -> Fo
 
     Either can stall where the other does not, and the worse would flatter the swarm.
     """
+    if isinstance(objective, Blocked):  # whose whole Jacobian would grow with the square of its blocks
+        return refine(objective, guess, _MOST_STEPS, 1e-7)
     plain = _trust_region(objective, guess, min(budget // 2 // (objective.dimensions + 2), _MOST_STEPS))
     steps = min((budget - plain.evaluations) // step_price(objective.dimensions), _MOST_STEPS)
     scaled = refine(objective, guess, max(steps, 1), 1e-7)

@@ -4,6 +4,7 @@ import numpy as np
 
 from psoseir.native.compiling import compile_module
 from psoseir.native.routine import Routine, aligned, padded
+from psoseir.search.blocks import Blocked, descend
 from psoseir.search.objective import Array, Found, Objective
 
 _TRIES = 16  # as in compiled/descent.py
@@ -12,6 +13,8 @@ _MOST_STRAIN = 0.7  # beyond it the descent goes on in shorter steps, so that it
 
 def refine(objective: Objective, start: Array, iterations: int = 100, tolerance: float = 1e-5) -> Found:
     """Descend until three iterations in a row gain less than the share `tolerance` of the cost."""
+    if isinstance(objective, Blocked):
+        return descend(objective, start[None], iterations, tolerance, refine)
     inner, routine = objective.concentrated, objective.exact
     point, done = start[objective.searched], 0
     while True:

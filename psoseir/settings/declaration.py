@@ -24,6 +24,7 @@ _data = section("data", WITH_DATA)
 _table = section("table", READERS)
 _model = section("model", WITH_MODEL)
 _search = section("search", STUDIES)
+_sampling = section("posterior", ("sample",))
 _dates = section("dates to forecast from", ("backtest",))
 _hub = section("submission to a hub", ("forecast",))
 _run = section("run", STUDIES)
@@ -47,6 +48,13 @@ class Settings:
     )
     start: Day | None = _data(DAY, "DATE", "day 0, in place of the model's own rule", verbs=WITH_MODEL)
     end: Day | None = _data(DAY, "DATE", "the last day of counts to use", verbs=READERS)
+    shared: tuple[str, ...] = _data(
+        kinds.names("Give a parameter's name, or a list of them."),
+        "NAME",
+        "fit the regions together, with this parameter in common",
+        (),
+        verbs=(*FITS, "Problem"),
+    )
     mobility: str | None = _data(PATH, "FILE", "a file of mobility, or google", names=("google",))
     mobility_trend: str | None = _data(TEXT, "NAME", "measured (the default), or quadratic as in the papers")
     history: Any = _data(
@@ -133,13 +141,18 @@ class Settings:
         "N",
         "independent searches; for compare, of each method",
         50,
-        defaults={"compare": 10, **dict.fromkeys(FORECASTS, None)},
+        defaults={"compare": 10, "sample": 16, **dict.fromkeys(FORECASTS, None)},
     )
     optimizer: str = _search(
         TEXT, "NAME", "hpso, hpso-published, pso, de, least-squares or multi-start", "hpso", verbs=("fit",)
     )
     refine: bool = _search(FLAG, None, "refine each trial by least squares", True, verbs=("fit",), flag=False)
     tolerance: float = _search(kinds.SHARE, "SHARE", "of the near-best region", 0.05, verbs=("fit",))
+
+    prior: Table = _sampling(kinds.PRIORS, "NAME=PRIOR", "as in 'beta=normal(2, 1)'", {})
+    draws: int = _sampling(whole(100, 10**6), "N", "in all chains together", 4000)
+    chains: int = _sampling(whole(2, 1000), "N", "independent ensembles of walkers", 4)
+    rounds: int = _sampling(whole(1, 20), "N", "the most, if the chains disagree; each is twice as long", 5)
 
     first: Day | None = _dates(DAY, "DATE", "the first date to forecast from")
     last: Day | None = _dates(DAY, "DATE", "the last date to forecast from")

@@ -219,6 +219,7 @@ FIRST_VALUES = replace(
     prepare=_tuples_as_bounds,
 )
 FILES = pairs(lambda value: value, "Write it as NAME=FILE.")
+PRIORS = pairs(_text, "Write it as NAME=PRIOR, as in 'beta=normal(2, 1)'.", "str")
 LAWS = pairs(_law, "Write it as RATE=LAW.")
 TABLE = Kind(
     lambda value: _require(isinstance(value, dict), value),

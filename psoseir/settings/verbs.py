@@ -13,6 +13,7 @@ class Verb:
 
 VERBS = {
     "fit": Verb("calibrate a model: best fit, probable trials, band and least squares"),
+    "sample": Verb("draw from the Bayesian posterior: credible intervals and predictive bands"),
     "compare": Verb("run several optimisers on one problem and one budget"),
     "forecast": Verb("forecast the next weeks, with intervals sized by past errors"),
     "backtest": Verb("forecast from past dates, and score the forecasts"),
@@ -29,7 +30,7 @@ VERBS = {
 }
 
 # Those that share settings. "Problem" and "read" are in Python only.
-FITS = ("fit", "compare")
+FITS = ("fit", "sample", "compare")
 FORECASTS = ("forecast", "backtest")
 STUDIES = (*FITS, *FORECASTS)
 WITH_DATA = (*STUDIES, "Problem")

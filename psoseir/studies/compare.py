@@ -16,13 +16,20 @@ from psoseir.inference.design import Design
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.trials import TRIAL, Part, Search, explore, stream
 from psoseir.problem.building import horizon_warnings
+from psoseir.problem.joint import AnyProblem
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array, Found
 from psoseir.search.optimizers import OPTIMIZERS
 from psoseir.search.refining import refine, step_price
 from psoseir.studies.fit.misfit import misses, poor_fit
 from psoseir.studies.fit.study import Fit
-from psoseir.studies.fit.summary import problem_summary, resolved_settings, threshold_entry
+from psoseir.studies.fit.summary import (
+    problem_summary,
+    regional_table,
+    regional_warnings,
+    resolved_settings,
+    threshold_entry,
+)
 
 _REFINED = "+refine"
 METHODS = [
@@ -54,7 +61,7 @@ class Compare(Fit):
         horizon = self.settings.horizon
         ensemble, _ = Ensemble.of(plan.problem, parts).accurate(horizon)
         problem, best = ensemble.problem, ensemble.best
-        last, threshold = problem.window.last + horizon, problem.loss.threshold(best.cost, _SUCCESS)
+        shares, threshold = problem.shares, problem.loss.threshold(best.cost, _SUCCESS)
         runs = pd.DataFrame(_runs(self.settings.trials), columns=["method", "trial"]).assign(
             nrmse=problem.nrmse(ensemble.points),
             loss=problem.loss_of(ensemble.costs),
@@ -62,18 +69,29 @@ class Compare(Fit):
             evaluations=[int(part["spent"][0]) for part in parts],
             seconds=[float(part["spent"][1]) for part in parts],
         )
-        warnings = [
-            *problem.warnings,
-            *horizon_warnings(problem, horizon),
-            *poor_fit(plan.case, problem, misses(problem, best.point)),
-        ]
+        warnings = regional_warnings(
+            shares,
+            (
+                [
+                    *each.problem.warnings,
+                    *horizon_warnings(each.problem, horizon),
+                    *poor_fit(
+                        case,
+                        each.problem,
+                        misses(each.problem, best.point[each.columns]),
+                        alone=not each.region,
+                    ),
+                ]
+                for case, each in zip(plan.cases, shares, strict=True)
+            ),
+        )
         if problem.steps > plan.problem.steps:
             warnings.append(
                 f"The best fit has fast rates. The searches took {plan.problem.steps} steps a day, and their "
                 f"results are scored with {problem.steps}, to agree with an adaptive solver."
             )
         summary = CompareSummary(
-            **entries(problem_summary(self.verb, plan.case, problem, best, horizon, warnings)),
+            **entries(problem_summary(self.verb, plan.cases, problem, best, horizon, warnings)),
             trials=self.settings.trials,
             budget=self.search.particles * self.search.iterations,
             success=threshold_entry(problem, threshold, _SUCCESS),
@@ -82,7 +100,10 @@ class Compare(Fit):
         tables = {
             "compare": _standings(runs),
             "trials": runs.join(values.rename(columns={name: f"parameter_{name}" for name in runs})),
-            "curves": _curves(problem, runs, ensemble.points, last),
+            "curves": regional_table(
+                shares,
+                (_curves(each.problem, runs, ensemble.points[:, each.columns], horizon) for each in shares),
+            ),
         }
         return Findings(summary.written(), tables, resolved_settings(summary))
 
@@ -110,7 +131,7 @@ def _runs(trials: int) -> list[tuple[str, int]]:
     ]
 
 
-def _run(problem: Problem, method: str, search: Search, rng: np.random.Generator) -> Found:
+def _run(problem: AnyProblem, method: str, search: Search, rng: np.random.Generator) -> Found:
     """Refining is paid for out of the budget, so the search before it is shorter."""
     search = replace(search, optimizer=method.removesuffix(_REFINED))
     if not method.endswith(_REFINED):
@@ -142,9 +163,9 @@ def _standings(runs: pd.DataFrame) -> pd.DataFrame:
     return table.round({"evaluations": 0}).astype({"evaluations": int}).loc[METHODS].reset_index()
 
 
-def _curves(problem: Problem, runs: pd.DataFrame, points: Array, last: int) -> pd.DataFrame:
+def _curves(problem: Problem, runs: pd.DataFrame, points: Array, horizon: int) -> pd.DataFrame:
     """For each method, the observed series of its best run, and their range over its runs."""
-    tables = []
+    tables, last = [], problem.window.last + horizon
     for method, own in runs[np.isfinite(runs["loss"])].groupby("method", sort=False):
         curves = follow(problem, points[own["loss"].idxmin()], points[own.index], last)
         table = curves_table(problem, curves, None, last)

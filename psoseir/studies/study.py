@@ -75,8 +75,8 @@ class Study(ABC, Generic[Plan]):
     def work(self, plan: Plan, part: str) -> Part: ...
 
     @abstractmethod
-    def conclude(self, plan: Plan, parts: Sequence[Part]) -> Findings:
-        """Their `run` holds the settings that the data decided."""
+    def conclude(self, plan: Plan, parts: Sequence[Part]) -> Findings | Plan:
+        """The findings, whose `run` holds the settings that the data decided; or a plan for another round."""
 
     @abstractmethod
     def overview(self, findings: Findings) -> Mapping[str, Any]:
@@ -89,6 +89,12 @@ class Study(ABC, Generic[Plan]):
     def digest(self, findings: Findings) -> Findings:
         """As much of one case's findings as `combine` needs."""
         return Findings(findings.summary, {})
+
+    def with_ranking(
+        self, whole: Findings, members: Sequence[tuple[MemberEntry, Case, Findings]]
+    ) -> Findings:
+        """The overview, with whatever can be said of several models on the same data."""
+        return whole
 
     def combine(self, source: str, outcomes: Sequence[Outcome]) -> Findings:
         rows = [plain(member) | dict(self.overview(found) if found else {}) for member, found in outcomes]

@@ -9,6 +9,7 @@ from psoseir.execution import Runner
 from psoseir.findings import Findings
 from psoseir.findings.names import folder_names
 from psoseir.findings.records import MemberEntry
+from psoseir.problem.case import Case
 from psoseir.report.files import render
 from psoseir.report.wording import plural, printable
 from psoseir.result import Result
@@ -67,6 +68,13 @@ class _Run:
         ]
         campaign = self._campaign
         findings = self._study.combine(campaign.source, outcomes)
+        if len(campaign.settings.model) > 1:
+            finished = [
+                (entry, member.case, found)
+                for (entry, found), member in zip(outcomes, self._members.values(), strict=True)
+                if found and isinstance(member.case, Case)
+            ]
+            findings = self._study.with_ranking(findings, finished)
         findings = replace(findings, run=campaign.settings.as_run(self._study.verb), inputs=campaign.inputs)
         self._checkpoint.finish("", findings, render(findings) if self._checkpoint.folder else {})
         return findings

@@ -139,10 +139,17 @@ def _identity(study: Study, campaign: Campaign) -> dict[str, Any]:
     return {
         "command": study.verb,
         **run,
-        "region": [member.region for member in campaign.members],
+        "region": [case.record.region for case in cases[0].together]
+        or [member.region for member in campaign.members],
         "mobility": "mobility" in run,
         **{key: True for key in ("history", "hub") if key in run},
-        "data": _hash([(_data_hash(case) + case.others, case.population) for case in cases]),
+        "data": _hash(
+            [
+                (_data_hash(case) + case.others, case.population)
+                for whole in cases
+                for case in whole.together or [whole]
+            ]
+        ),
         "model file": _hash(models) if models else None,
         "version": __version__,
     }

@@ -21,7 +21,7 @@ from psoseir.settings.declaration import Settings
 from psoseir.studies.study import Auxiliary, Study
 from psoseir.workflow.auxiliary import HISTORY_FILE, open_auxiliary
 from psoseir.workflow.inputs import DATA_FILE, FrameCopy
-from psoseir.workflow.models import Models, open_models, with_sizes
+from psoseir.workflow.models import Models, for_region, open_models, with_sizes
 from psoseir.workflow.reruns import changed_data
 
 
@@ -74,7 +74,7 @@ class Campaign:
 
 
 def open_campaign(settings: Settings, progress: Progress | None = None) -> Campaign:
-    opened = open_models(settings)
+    opened = open_models(for_region(settings, None, ()) if settings.shared else settings)
     models = opened.models
     for model in models.values():
         _check_columns(settings, model)
@@ -94,7 +94,7 @@ def open_campaign(settings: Settings, progress: Progress | None = None) -> Campa
             "add a population column, or give a [population] table in a run file."
         )
     populations = _populations(source, settings)
-    stored, copy = opened.settings, None
+    stored, copy = replace(opened.settings, parameters=settings.parameters), None
     if not isinstance(settings.source, str | Path):
         copy = FrameCopy(settings.source, stored, source.regions)
         stored = copy.settings
@@ -109,10 +109,39 @@ def open_campaign(settings: Settings, progress: Progress | None = None) -> Campa
         # A Dask client cannot travel to its workers.
         own = replace(stored, region=(region,) if region else (), population=population, cluster=None)
         data = {DATA_FILE: copy.of(region), **copies} if copy else copies
-        members += _members(own, region, record, opened, data, progress)
+        apart = settings.shared and any("[" in name for name in settings.parameters)
+        theirs = open_models(for_region(settings, region, records)) if apart else opened
+        members += _members(own, region, record, theirs, data, progress)
+    whole = {DATA_FILE: copy.whole, **copies} if copy else copies
     several = len(members) > 1 or (everywhere and bool(source.regions))
-    inputs = {**opened.inputs(*models), **copies, **({DATA_FILE: copy.whole} if copy else {})}
-    return Campaign(stored, inputs, source.name, members, several, auxiliary)
+    if settings.shared:
+        members = [
+            _joined(
+                [each for each in members if each.model == name],
+                replace(stored, model=(name,), cluster=None),
+                opened.inputs(name) | whole,
+            )
+            for name in models
+        ]
+        several = len(members) > 1
+    return Campaign(stored, opened.inputs(*models) | whole, source.name, members, several, auxiliary)
+
+
+def _joined(members: list[Member], settings: Settings, inputs: Mapping[str, str]) -> Member:
+    if len(members) < 2:
+        raise InputError("--shared fits regions together, and there is only one. Name more with --region.")
+    cases = []
+    for each in members:
+        if isinstance(each.case, InputError):
+            raise InputError(f"{each.region} cannot be fitted with the others: {each.case}")
+        cases.append(each.case)
+    return Member(
+        None,
+        members[0].model,
+        replace(cases[0], together=tuple(cases), shared=settings.shared),
+        settings,
+        inputs,
+    )
 
 
 def _records(source: Source, regions: list[str] | list[None]) -> dict[str | None, Record | InputError]:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,7 +25,7 @@ _WITH_FILES = ("strata", "matrices")
 # A copy must not take the name of a result's own table.
 _RESULTS = re.compile(
     r"(trials|curves|probable_curves|convergence|near_best|profiles|intervals|compare|overview|models|draws"
-    r"|forecast|scores|observed|scenarios|reports|pointwise|history)\.csv"
+    r"|forecast|scores|observed|scenarios|reports|pointwise|history|priors|regional_near_best)\.csv"
 )
 
 
@@ -126,3 +126,15 @@ def with_sizes(
         "To scale the groups to that, give it as --population."
     )
     return model, total, [note] if abs(ratio - 1) > 0.05 else []
+
+
+def for_region(settings: Settings, region: str | None, regions: Collection[str | None]) -> Settings:
+    """Regions that are fitted together have parameters of their own, as in beta[Veneto]."""
+    common, own = {}, {}
+    for name, entry in settings.parameters.items():
+        stem, _, label = name.removesuffix("]").rpartition("[")
+        if not stem or (regions and label not in regions):
+            common[name] = entry
+        elif label == region:
+            own[stem] = entry
+    return replace(settings, parameters=common | own)

@@ -16,7 +16,7 @@ def changed_data(folder: Path | None, case: Case) -> Iterator[str]:
     for member in summary.get("members") or ():
         if member.get("region") == case.record.region and stays_inside(str(member.get("folder"))):
             summary = _summary(folder / str(member["folder"]))
-    summary = summary.get("regions", {}).get(case.record.region, summary)
+    summary = (summary.get("regions") or {}).get(case.record.region, summary)
     if not (before := summary.get("data_hash")) or summary.get("region") != case.record.region:
         return
     # Its run file may name the last day fitted where the run named a later one, or none.

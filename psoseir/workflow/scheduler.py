@@ -147,6 +147,9 @@ class Scheduler:
             self._begin(name, value)
         elif task.function is _work:
             self._keep(name, task.arguments[2], *value)
+        elif not isinstance(value[0], Findings):  # another round
+            self._planned -= 1
+            self._begin(name, value[0])
         else:
             findings, files, seconds = value
             self._checkpoint.finish(name, findings, files)
@@ -219,9 +222,12 @@ def _work(study: Study, plan: Any, parts: Sequence[str], seconds: float) -> tupl
 
 def _conclude(
     study: Study, member: Member, plan: Any, parts: Sequence[Part], drawn: bool
-) -> tuple[Findings, dict[str, bytes], float]:
+) -> tuple[Any, dict[str, bytes], float]:
     start = time.perf_counter()
-    findings = member.completed(study.verb, study.conclude(plan, parts))
+    outcome = study.conclude(plan, parts)
+    if not isinstance(outcome, Findings):
+        return outcome, {}, 0.0
+    findings = member.completed(study.verb, outcome)
     with _drawing:
         files = render(findings) if drawn else {}
     return findings, files, time.perf_counter() - start

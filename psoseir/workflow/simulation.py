@@ -16,6 +16,8 @@ from psoseir.execution import Journal
 from psoseir.files import parse_toml, read_text
 from psoseir.findings import FORMAT, Findings
 from psoseir.findings.folder import read, write
+from psoseir.findings.names import folder_names
+from psoseir.findings.records import MemberEntry
 from psoseir.model import ModelFile
 from psoseir.model.library import built_in_models
 from psoseir.report.files import render
@@ -23,19 +25,17 @@ from psoseir.result import Result
 from psoseir.settings.declaration import Settings, flag_of, options_of
 from psoseir.settings.gathering import gather, is_toml, user_path
 from psoseir.studies.fit.study import Fit
-from psoseir.studies.simulate.from_fit import essentials, from_fit
+from psoseir.studies.simulate.essentials import essentials
+from psoseir.studies.simulate.from_fit import from_fit
 from psoseir.studies.simulate.from_model import from_model
-from psoseir.studies.simulate.outcomes import simulate
-from psoseir.studies.simulate.setup import Setup
+from psoseir.studies.simulate.outcomes import overview, simulate
 from psoseir.workflow.campaign import run_study
 from psoseir.workflow.checkpoint import named_folder
-from psoseir.workflow.models import open_models, with_sizes
+from psoseir.workflow.models import for_region, open_models, with_sizes
 
 _CONTINUED = ("fit", "sample")
 _KEPT_FIT, _KEPT_MODEL = "fit.json", "model.toml"
 _OWN = ("horizon", "scenarios", "noise", "seed", "out", "quiet")  # the settings that leave a fit as it is
-
-Start = tuple[Setup, Settings, dict[str, str]]  # with the settings and files that repeat the run
 
 
 def run_simulation(
@@ -52,15 +52,22 @@ def run_simulation(
         source, options = None, {**options, "model": source}
     settings = gather("simulate", source, options)
     if settings.source is None:
-        setup, settings, inputs = _model(settings)
+        result = _model(settings)
     elif _is_saved(settings.source):
-        setup, settings, inputs = _continued(_saved(settings), settings)
+        result = _continued(_saved(settings), settings)
     else:
-        setup, settings, inputs = _continued(
-            _fitted(source, options, parent), replace(settings, parameters={})
-        )
-    findings = replace(simulate(setup, settings), run=settings.as_run("simulate"), inputs=inputs)
-    return Result(findings), _keep(findings, settings.out, parent)
+        result = _continued(_fitted(source, options, parent), replace(settings, parameters={}))
+    return result, _keep(result, settings.out, parent)
+
+
+def _result(
+    findings: Findings,
+    settings: Settings,
+    inputs: Mapping[str, str],
+    members: Mapping[str, Result] | None = None,
+) -> Result:
+    """With the settings and files that repeat the run."""
+    return Result(replace(findings, run=settings.as_run("simulate"), inputs=inputs), members)
 
 
 def _is_model(source: Any) -> bool:
@@ -79,7 +86,7 @@ def _is_saved(source: Any) -> bool:
     return source not in NAMES and (user_path(source).name == _KEPT_FIT or os.path.isdir(user_path(source)))  # noqa: PTH112
 
 
-def _model(settings: Settings) -> Start:
+def _model(settings: Settings) -> Result:
     if len(settings.model) != 1:
         raise InputError(
             "simulate needs one model, or a fit's folder, or a run file. "
@@ -90,10 +97,12 @@ def _model(settings: Settings) -> Start:
     model, population, notes = with_sizes(
         model, asked if isinstance(asked, float) else None, given=bool(asked)
     )
-    setup = from_model(model, settings, population, notes)
+    findings = simulate(from_model(model, settings, population, notes), settings)
     if model.text is None:
-        return setup, opened.settings, dict(opened.tables)
-    return setup, replace(opened.settings, model=(_KEPT_MODEL,)), {_KEPT_MODEL: model.text, **opened.tables}
+        return _result(findings, opened.settings, opened.tables)
+    return _result(
+        findings, replace(opened.settings, model=(_KEPT_MODEL,)), {_KEPT_MODEL: model.text, **opened.tables}
+    )
 
 
 def _saved(settings: Settings) -> str:
@@ -147,17 +156,22 @@ def _as_json(fit: Findings, place: str) -> str:
         return json.dumps(essentials(fit))
 
 
-def _continued(fit: str, settings: Settings) -> Start:
+def _continued(fit: str, settings: Settings) -> Result:
+    """Regions that were fitted together each get a result of their own."""
+    settings = Settings(_KEPT_FIT, **{key: getattr(settings, key) for key in (*_OWN, "parameters")})
     with _understood("The fit"):
         kept = json.loads(fit)
         if kept["format"] > FORMAT:
             raise InputError("The fit was written by a newer psoseir. Upgrade psoseir.")
-        setup = from_fit(kept, settings.horizon, settings.parameters)
-    return (
-        setup,
-        Settings(_KEPT_FIT, **{key: getattr(settings, key) for key in (*_OWN, "parameters")}),
-        {_KEPT_FIT: fit},
-    )
+        regions = dict(kept.get("regions", {}))
+        setup = None if regions else from_fit(kept, settings.horizon, settings.parameters)
+    if setup:
+        return _result(simulate(setup, settings), settings, {_KEPT_FIT: fit})
+    members, outcomes = {}, []
+    for folder, (region, own) in zip(folder_names(regions), regions.items(), strict=True):
+        members[folder] = _continued(json.dumps(own), for_region(settings, region, regions))
+        outcomes.append((MemberEntry(region, own["model"], folder, None), members[folder]._findings))
+    return _result(overview(outcomes), settings, {_KEPT_FIT: fit}, members)
 
 
 @contextmanager
@@ -172,8 +186,8 @@ def _understood(place: str) -> Iterator[None]:
         ) from error
 
 
-def _keep(findings: Findings, out: str | None, parent: Path | None) -> Path | None:
-    summary = findings.summary
+def _keep(result: Result, out: str | None, parent: Path | None) -> Path | None:
+    findings, summary = result._findings, result.summary
     digests = {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in findings.inputs.items()}
     identity = {"command": "simulate", **findings.run, **digests, "version": __version__}
     if out is not None:
@@ -185,5 +199,7 @@ def _keep(findings: Findings, out: str | None, parent: Path | None) -> Path | No
     else:
         return None
     with Journal(folder, identity):
+        for name, member in result.members.items():
+            write(render(member._findings), folder / name)
         write(render(findings), folder)
     return folder

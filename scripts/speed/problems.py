@@ -92,7 +92,9 @@ def problem_of(source: Any, **settings: Any) -> Problem:
     case = open_campaign(gathered).members[0].case
     if not isinstance(case, Case):
         raise case
-    return Fit(gathered).plan(case).problem
+    problem = Fit(gathered).plan(case).problem
+    assert isinstance(problem, Problem)
+    return problem
 
 
 ITALY = {"region": "Italy", "population": 60_359_546, "end": "2020-04-15", "mobility": "google"}

@@ -9,17 +9,22 @@ from psoseir.errors import listing
 from psoseir.findings import Findings
 from psoseir.findings.records import MemberEntry, Summary
 from psoseir.report.document import Document, Table
-from psoseir.report.wording import MISSING, cell, count, day, number, percent, plural, subject
+from psoseir.report.wording import LIKELIHOODS, MISSING, cell, count, day, number, percent, plural, subject
 
+_NOUNS = {"compare": "comparison", "sample": "posterior", "simulate": "simulation"}
 _SUCCESSES = {"hpso_success": "HPSO", "de_success": "DE", "multi_start_success": "Multi-start"}
 _HEADERS = {
     "nrmse": "NRMSE",
     "least_squares_nrmse": "Least squares",
     "peak_date": "Peak on",
+    "r_hat": "R-hat",
+    "ess": "Effective draws",
+    "R0_low": "2.5%",
+    "R0_high": "97.5%",
     **_SUCCESSES,
 }
 _FORMATS: dict[str, Callable[[Any], str]] = {
-    "peak": count,
+    **dict.fromkeys(("peak", "deaths", "cases_averted", "deaths_averted"), count),
     **dict.fromkeys(("start", "end", "peak_date"), day),
     **dict.fromkeys(_SUCCESSES, percent),
 }
@@ -32,16 +37,18 @@ def document(findings: Findings) -> Document:
     finished = overview[overview["failure"].isna()]
     labels = member_labels(overview)
     failed = [label for label, failure in zip(labels, overview["failure"].notna(), strict=True) if failure]
-    noun = "comparison" if summary.study == "compare" else "fit"
+    noun = _NOUNS.get(str(summary.study), "fit")
     statements = [f"{len(finished):,} of {plural(len(overview), noun)} finished."]
     if failed:
         statements.append(f"No result for {listing(failed)}.")
     statements += _headlines(finished, [labels[row] for row in overview.index.get_indexer(finished.index)])
+    short = "converged" in finished and not finished["converged"].all()
     return Document(
-        title=f"{subject(summary)}: {plural(len(overview), noun)}",
+        title="Not all converged: give more --rounds. " * short
+        + f"{subject(summary)}: {plural(len(overview), noun)}",
         subtitle=f"{plural(len(regions), 'region')}, with {listing(sorted(map(str, models)))}.",
         statements=statements,
-        tables=[_overview(finished, len(models) > 1), failures(members)],
+        tables=[_overview(finished, len(models) > 1), *_ranking(findings), failures(members)],
     )
 
 
@@ -76,11 +83,49 @@ def _headlines(finished: pd.DataFrame, labels: list[str]) -> list[str]:
         statements.append(
             f"Least squares from one guess matches or beats the best fit's NRMSE in {level:,} of them."
         )
+    if "converged" in finished and (
+        short := [each for each, done in zip(labels, finished["converged"], strict=True) if not done]
+    ):
+        statements.append(f"Not converged, and not to be relied on: {listing(short)}.")
     if "warnings" in finished and (warned := int((finished["warnings"].astype(float) > 0).sum())):
         statements.append(
             f"{plural(warned, 'result')} {'has' if warned == 1 else 'have'} warnings: see each one's report."
         )
     return statements
+
+
+def _ranking(findings: Findings) -> list[Table]:
+    if (table := findings.tables.get("models")) is None:
+        return []
+    several = table["region"].nunique() > 1
+    rows = [
+        [*[row.region] * several, row.model, str(row.parameters), f"{row.observations:,}"]
+        + [f"{each:,.1f}" for each in (row.log_likelihood, row.aic, row.delta_aic, row.bic, row.delta_bic)]
+        for row in table.itertuples()
+    ]
+    header = [
+        *["Region"] * several,
+        "Model",
+        "Parameters",
+        "Reports",
+        "Log-likelihood",
+        "AIC",
+        "Above best",
+        "BIC",
+        "Above best",
+    ]
+    note = (
+        "Over the days and series that all the models share. Lower is better; a difference under 2 says "
+        "little."
+    )
+    if table["refitted"].any():
+        note += " A model that had more was fitted again to those alone."
+    if not table["loss"].isin(LIKELIHOODS).all():
+        note += (
+            " This loss is no likelihood, so errors are taken as independent and normal. In running "
+            "totals they are not, which overstates the differences: rank with --loss negative-binomial."
+        )
+    return [Table("Models", header, rows, "<" * (1 + several) + ">" * 7, note)]
 
 
 def _overview(finished: pd.DataFrame, several_models: bool) -> Table:

@@ -43,7 +43,7 @@ def families(names: Iterable[str]) -> dict[str, list[str]]:
     """Parameters by what they are a part of: alpha_0, alpha_1 and alpha[60+] under alpha."""
     grouped: dict[str, list[str]] = {}
     for name in names:
-        grouped.setdefault(re.sub(r"_\d+$|\[.*", "", name), []).append(name)
+        grouped.setdefault(re.sub(r"(_\d+)?(\[.*)?$", "", name, count=1), []).append(name)
     return grouped
 
 
@@ -127,7 +127,7 @@ def _peaks(summary: FitSummary) -> Table:
     ]
     header = ["Series", "Highest", "On", "Range of heights", "Range of days"]
     note = "Each curve's highest value through the horizon: in the best fit, and over the fits of the band."
-    return Table("Peaks", header, rows, "<><><", note, printed=False)
+    return Table("Peaks", header, rows, "<><><", note, printed=bool(summary.regions))
 
 
 def _errors(summary: FitSummary) -> Table:

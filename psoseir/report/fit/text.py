@@ -33,26 +33,34 @@ def document(findings: Findings) -> Document:
         _against_least_squares(summary),
         _peak(findings),
         _verdicts(summary),
+        _sharing(summary),
         _trade_offs(summary),
         _noise(summary),
         f"Ranges and bands span {band_meaning(summary)}. They are not prediction intervals: "
         "psoseir forecast gives those.",
     ]
-    series = fitted_series(summary)
     return Document(
         title=f"{subject(summary)}: fit of {summary.model.name}",
-        subtitle=f"Fitted to {series} from {day(summary.start)} to {day(summary.end)}, in a population "
-        f"of {count(summary.population)}{', with mobility' if summary.mobility else ''}.",
+        subtitle=what_was_fitted(summary),
         statements=[statement for statement in statements if statement],
         tables=tables(findings),
     )
 
 
-def fitted_series(summary: ProblemSummary) -> str:
-    names = series_order(summary.roles.observed)
+def what_was_fitted(summary: ProblemSummary) -> str:
+    names = series_order(
+        (next(iter(summary.regions.values())) if summary.regions else summary).roles.observed
+    )
     stems = dict.fromkeys(name.partition("[")[0] if summary.strata else name for name in names)
     apart = f" by {next(iter(summary.strata))}" if summary.strata and list(stems) != names else ""
-    return listing(map(series_label, stems)) + apart
+    together = (
+        f" The regions share {listing(summary.shared)}, and each has its own days." if summary.shared else ""
+    )
+    return (
+        f"Fitted to {listing(map(series_label, stems))}{apart} from {day(summary.start)} to "
+        f"{day(summary.end)}, in a population of "
+        f"{count(summary.population)}{', with mobility' if summary.mobility else ''}.{together}"
+    )
 
 
 def band_meaning(summary: FitSummary) -> str:
@@ -106,7 +114,7 @@ def _against_least_squares(summary: FitSummary) -> str:
 
 def _peak(findings: Findings) -> str:
     summary, curves = FitSummary.of(findings), findings.tables["curves"]
-    if not summary.peaks:
+    if not summary.peaks or summary.regions:
         return ""
     name, peak = next(iter(summary.peaks.items()))
     curve = curves[curves["series"] == name]  # empty if the series is a total's increase
@@ -163,6 +171,20 @@ def _verdicts(summary: FitSummary) -> str:
         if doubt
     ]
     return " ".join(sentences)
+
+
+def _sharing(summary: FitSummary) -> str:
+    found = [
+        (name, summary.identifiability[name])
+        for name in summary.shared or ()
+        if name in summary.identifiability
+    ]
+    ranges = [
+        f"{name} is {number(summary.parameters[name])} ({span(number(each.low), number(each.high))}; "
+        f"{each.verdict})"
+        for name, each in found
+    ]
+    return f"Of the shared parameters, {listing(ranges)}." if ranges else ""
 
 
 def _noise(summary: FitSummary) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from psoseir.errors import InputError, listing
 from psoseir.inference.curves import is_total
-from psoseir.inference.design import design
+from psoseir.inference.design import own_design
 from psoseir.inference.trials import Search, best_of
 from psoseir.model.definition import Model, Parameter
 from psoseir.model.reading import open_model, read_model
@@ -60,14 +60,14 @@ def course_error(days: np.ndarray, reported: Array, fitted: Array, *, total: boo
     return float(np.sqrt(max(missed - _ALLOWANCE * noise, 0) / size)) if size else 0.0
 
 
-def poor_fit(case: Case, problem: Problem, poor: dict[str, float]) -> Iterator[str]:
+def poor_fit(case: Case, problem: Problem, poor: dict[str, float], *, alone: bool = True) -> Iterator[str]:
     """Each remedy is tried before it is named."""
     if not poor:
         return
     worst, advice = max(poor.values()), []
-    for options, model, loss in _remedies(case, problem, poor):
+    for options, model, loss in _remedies(case, problem, poor) if alone else ():
         with suppress(InputError):
-            tried = design(replace(case, model=model()), loss, Search(), planned=True).problem
+            tried = own_design(replace(case, model=model()), loss, Search(), planned=True)[0]
             found = best_of(tried, Search(), _TRIALS)
             left = max(misses(tried, found.point).values(), default=0) if np.isfinite(found.cost) else worst
             if left < 0.7 * worst:
@@ -86,6 +86,8 @@ def poor_fit(case: Case, problem: Problem, poor: dict[str, float]) -> Iterator[s
     )
     if problem.model.divided:
         usual = _JUMPS
+    if not alone:
+        usual = "Fit it alone, to see whether the shared parameters are the cause."
     missed = listing(f"{series_names([name])} by {error:.0%}" for name, error in poor.items())
     yield f"The fit is poor: it misses the weekly course of {missed}. {' '.join(advice) or usual}"
 

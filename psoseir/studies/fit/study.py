@@ -9,34 +9,36 @@ import numpy as np
 import pandas as pd
 
 from psoseir.findings import Findings
-from psoseir.findings.fit import FitSummary, LeastSquares, NearBest
-from psoseir.findings.records import Integration, entries
-from psoseir.inference.curves import curves_table, follow, stem, trial_curves_table
+from psoseir.findings.fit import FitSummary, LeastSquares, NearBest, Verdict
+from psoseir.findings.records import Integration, MemberEntry, entries
 from psoseir.inference.design import Design, design
 from psoseir.inference.ensemble import Ensemble
-from psoseir.inference.identifiability import derived_values, trade_offs, verdicts
-from psoseir.inference.predictive import noise_band, shares_held
+from psoseir.inference.joint_region import explore_joint
 from psoseir.inference.region import Region, explore_region
 from psoseir.inference.trials import REGION, TRIAL, Part, Search, explore, optimizer_named, stream
-from psoseir.problem.building import horizon_warnings
 from psoseir.problem.case import Case
+from psoseir.problem.joint import AnyProblem, JointProblem
 from psoseir.problem.loss import loss_for, loss_named
+from psoseir.problem.problem import Problem
 from psoseir.search.refining import refine
 from psoseir.settings.declaration import Settings
-from psoseir.studies.fit.misfit import misses, poor_fit
+from psoseir.studies.fit.ranking import Fitted, ranked
+from psoseir.studies.fit.regional import regional
 from psoseir.studies.fit.summary import (
+    by_region,
     problem_summary,
+    regional_table,
+    regional_warnings,
     resolved_settings,
     scores_of,
-    series_errors,
     swarm_summary,
     threshold_entry,
 )
 from psoseir.studies.fit.tables import convergence_tables, region_tables, trials_table
-from psoseir.studies.fit.warnings import fit_warnings, noise_warnings, of_method
+from psoseir.studies.fit.warnings import of_method
 from psoseir.studies.study import Study
 
-_SHOWN_HISTORIES, _SHOWN_ITERATIONS, _SHOWN_CURVES = 100, 150, 50
+_SHOWN_HISTORIES, _SHOWN_ITERATIONS = 100, 150
 
 
 class Fit(Study[Design]):
@@ -77,66 +79,68 @@ class Fit(Study[Design]):
         return trial
 
     def conclude(self, plan: Design, parts: Sequence[Part]) -> Findings:
-        settings, horizon = self.settings, self.settings.horizon
+        horizon = self.settings.horizon
         ensemble, error, region = self._settled(Ensemble.of(plan.problem, parts))
-        problem, last = ensemble.problem, plan.problem.window.last + horizon
-        rival, best = ensemble.rival, region.best if region else ensemble.best
-        curves = follow(
-            problem, best.point, region.points if region else ensemble.points[ensemble.probable], last
-        )
-        held = None
-        if problem.loss.likelihood:
-            curves = replace(curves, predictive=noise_band(problem, best.point, curves.best))
-            held = shares_held(problem, curves.predictive)
-        poor = misses(problem, best.point)
-        found = verdicts(problem, region, poor=bool(poor)) if region else {}
+        problem, rival, best = ensemble.problem, ensemble.rival, region.best if region else ensemble.best
+        shares = problem.shares
+        regions = region.parts if region and region.parts else [region] * len(shares)
+        own = [
+            regional(case, share, ensemble, best.point, each, horizon)
+            for case, share, each in zip(plan.cases, shares, regions, strict=True)
+        ]
         warnings = [
-            *problem.warnings,
-            *horizon_warnings(problem, horizon),
-            *poor_fit(plan.case, problem, poor),
-            *noise_warnings(problem, best.point, held or {}),
-            *fit_warnings(problem, best.point, curves, found),
+            *regional_warnings(shares, (each.warnings for each in own)),
             *of_method(plan, ensemble, error, region),
         ]
-        series = series_errors(problem, best.point)
+        series, names = by_region(shares, (each.series for each in own)), np.array(problem.names)
+        found: dict[str, Verdict] = {}
+        pairs = []
+        for share, each in zip(shares, own, strict=True):
+            renamed = dict(zip(share.problem.names, names[share.columns].tolist(), strict=True))
+            # A shared parameter is in doubt if it is so in any region.
+            found |= {
+                renamed[key]: verdict
+                for key, verdict in each.verdicts.items()
+                if verdict.doubt or renamed[key] not in found
+            }
+            pairs += [
+                replace(pair, parameters=[renamed[key] for key in pair.parameters])
+                for pair in each.trade_offs
+            ]
         summary = FitSummary(
-            **entries(problem_summary(self.verb, plan.case, problem, best, horizon, warnings)),
+            **entries(problem_summary(self.verb, plan.cases, problem, best, horizon, warnings)),
             rmse=float(np.sqrt(sum(each.rmse**2 * each.count for each in series.values()) / problem.count)),
             bic=problem.bic(best.cost, best.point),
-            initial={
-                name: float(curve[0])
-                for name, curve in curves.best.items()
-                if stem(name) in problem.system.compartments
-            },
+            initial=by_region(shares, (each.initial for each in own)),
             series=series,
             refined=ensemble.refined is not None,
             swarm=swarm_summary(self.search, ensemble),
             least_squares=LeastSquares(**entries(scores_of(problem, rival)), evaluations=rival.evaluations),
             band="near-best" if region else "probable",
-            near_best=NearBest(
-                **entries(threshold_entry(problem, region.threshold, settings.tolerance)),
-                points=len(region.points),
-            )
-            if region
-            else None,
-            identifiability=found,
-            trade_offs=trade_offs(problem, region) if region else [],
-            peaks=curves.peaks,
+            near_best=self._near_best(problem, region) if region else None,
+            identifiability={name: found[name] for name in problem.names if name in found},
+            trade_offs=sorted(pairs, key=lambda pair: -abs(pair.correlation))[:20],
+            peaks=by_region(shares, (each.peaks for each in own)),
             integration=Integration(problem.steps, error),
             phase_one=plan.phase_one,
-            derived=derived_values(problem, region, best.point),
-            held=held,
+            derived=by_region(shares, (each.derived for each in own)),
+            held=by_region(shares, (each.held for each in own)) or None,
         )
-        shown = np.flatnonzero(ensemble.probable)[:_SHOWN_CURVES]
         tables = {
             "trials": trials_table(ensemble),
-            "curves": curves_table(problem, curves, rival.point, last),
-            "probable_curves": trial_curves_table(problem, ensemble.points[shown], shown, last),
+            "curves": regional_table(shares, (each.curves for each in own)),
+            "probable_curves": regional_table(shares, (each.probable_curves for each in own)),
             **convergence_tables(problem, parts),
             **(region_tables(problem, region) if region else {}),
             **({"intervals": pd.DataFrame(plan.intervals)} if plan.intervals else {}),
         }
         return Findings(summary.written(), tables, resolved_settings(summary))
+
+    def _near_best(self, problem: AnyProblem, region: Region) -> NearBest:
+        threshold = threshold_entry(problem, region.threshold, self.settings.tolerance)
+        return NearBest(
+            **entries(threshold), points=sum(len(each.points) for each in region.parts or [region])
+        )
 
     def _settled(self, ensemble: Ensemble) -> tuple[Ensemble, float, Region | None]:
         """Whatever point ends as the best is checked, and the region found at the step that it needs."""
@@ -145,12 +149,33 @@ class Fit(Study[Design]):
         threshold = partial(loss.threshold, tolerance=self.settings.tolerance)
         while ensemble.refined is not None:
             problem, rng = ensemble.problem, stream(self.settings.seed, REGION)
-            region = explore_region(problem, ensemble.best, ensemble.refined, threshold, horizon, rng)
+            survey: Any = explore_joint if isinstance(problem, JointProblem) else explore_region
+            region = survey(problem, ensemble.best, ensemble.refined, threshold, horizon, rng)
             if np.abs(region.best.point - ensemble.best.point).max() > 0.01:
                 ensemble, error = replace(ensemble, found=region.best.point).accurate(horizon)
             if ensemble.problem is problem:
                 return ensemble, error, region
         return ensemble, error, None
+
+    def with_ranking(
+        self, whole: Findings, members: Sequence[tuple[MemberEntry, Case, Findings]]
+    ) -> Findings:
+        regions: dict[str | None, list[Fitted]] = {}
+        for entry, case, findings in members:
+            if isinstance(problem := self.plan(case).problem, Problem):
+                regions.setdefault(entry.region, []).append(
+                    (str(entry.model), problem, findings.summary["parameters"])
+                )
+        found = {region: ranked(fits) for region, fits in regions.items() if len(fits) > 1}
+        rows = [{"region": region, **row} for region, own in found.items() for row in own]
+        warnings = [
+            f"The models{f' of {region}' if region else ''} have too few days and series in common, or their "
+            "losses differ in kind, so they are not ranked. Their own BICs cannot be compared."
+            for region, own in found.items()
+            if not own
+        ]
+        tables = {**whole.tables, **({"models": pd.DataFrame(rows)} if rows else {})}
+        return replace(whole, summary=whole.summary | {"warnings": warnings}, tables=tables)
 
     def overview(self, findings: Findings) -> dict[str, Any]:
         summary = FitSummary.of(findings)

@@ -1,39 +1,81 @@
 """The entries of a fit's summary."""
 
-from collections.abc import Iterable
-from typing import Any
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from psoseir.findings.fit import LossEntry, ProblemSummary, Scores, SeriesError, Swarm, Threshold
-from psoseir.findings.records import ModelEntry, entries
+from psoseir.errors import listing
+from psoseir.findings.fit import LossEntry, ProblemSummary, Scores, SeriesError, Swarm, Threshold, WindowEntry
+from psoseir.findings.records import ModelEntry, Roles, entries
 from psoseir.inference.curves import roles
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.trials import Search
 from psoseir.problem.case import Case
+from psoseir.problem.joint import AnyProblem, JointProblem
 from psoseir.problem.loss import CONFIDENCE, scale
-from psoseir.problem.problem import Problem
+from psoseir.problem.problem import Problem, Share
 from psoseir.search.objective import Array, Found
+
+Entry = TypeVar("Entry")
 
 
 def problem_summary(
-    kind: str, case: Case, problem: Problem, best: Found, horizon: int, warnings: Iterable[str]
+    kind: str, cases: Sequence[Case], problem: AnyProblem, best: Found, horizon: int, warnings: Iterable[str]
 ) -> ProblemSummary:
-    window, scores, strata = problem.window, scores_of(problem, best), problem.model.strata
+    """`cases` has one for each of the problem's shares."""
+    scores, shares, model = scores_of(problem, best), problem.shares, problem.model
+    windows = [window_entry(case, share.problem) for case, share in zip(cases, shares, strict=True)]
+    whole = windows[0]
+    if isinstance(problem, JointProblem):
+        kinds = [entries(each.roles) for each in windows]
+        whole = replace(
+            whole,
+            region=None,
+            population=sum(each.population for each in windows),
+            start=min(each.start for each in windows),
+            end=max(each.end for each in windows),
+            data_hash=hashlib.sha256("".join(each.data_hash for each in windows).encode()).hexdigest(),
+            knots=[],
+            timeline=None,
+            fixed=by_region(shares, [each.fixed for each in windows]),
+            roles=Roles(
+                **{
+                    key: list(by_region(shares, [dict.fromkeys(each[key]) for each in kinds]))
+                    for key in kinds[0]
+                }
+            ),
+        )
     return ProblemSummary(
+        **entries(whole),
         kind=kind,
-        source=case.record.source,
-        region=case.record.region,
+        source=cases[0].record.source,
         warnings=list(warnings),
+        dated=cases[0].record.dated,
+        horizon=horizon,
+        mobility=cases[0].mobility is not None,
+        model=ModelEntry(model.name, model.description),
+        bounds={each.name: [each.lower, each.upper] for each in problem.fitted},
+        nrmse=scores.nrmse,
+        loss=LossEntry(problem.loss.name, problem.loss.label, scores.loss),
+        parameters=scores.parameters,
+        shared=list(problem.shared) if isinstance(problem, JointProblem) else None,
+        regions={str(each.region): each for each in windows} if isinstance(problem, JointProblem) else None,
+    )
+
+
+def window_entry(case: Case, problem: Problem) -> WindowEntry:
+    window, strata = problem.window, problem.model.strata
+    return WindowEntry(
+        region=case.record.region,
         population=window.population,
         start=window.label(0),
         end=window.label(window.last),
-        dated=window.observations.dated,
         period=window.observations.period,
-        horizon=horizon,
-        mobility="mobility" in window.covariates,
         data_hash=case.hash_through(window.observations.last),
-        model=ModelEntry(problem.model.name, problem.model.description),
         knots=[window.label(knot) for knot in problem.knots],
         timeline={
             "data": {name: np.asarray(each).tolist() for name, each in problem.timeline.data.items()},
@@ -44,16 +86,38 @@ def problem_summary(
             **({"matrices": dict(problem.model.matrices)} if problem.model.matrices else {}),
         },
         fixed={each.name: each.guess for each in problem.parameters if not each.fitted},
-        bounds={each.name: [each.lower, each.upper] for each in problem.fitted},
-        nrmse=scores.nrmse,
-        loss=LossEntry(problem.loss.name, problem.loss.label, scores.loss),
-        parameters=scores.parameters,
         roles=roles(problem.system, problem.targets),
         strata={strata.name: dict(zip(strata.labels, strata.sizes, strict=True))} if strata else None,
     )
 
 
+def by_region(shares: Sequence[Share], parts: Iterable[Mapping[str, Entry]]) -> dict[str, Entry]:
+    """Each share's entries, under the names that results give them."""
+    return {
+        share.name(key): each for share, part in zip(shares, parts, strict=True) for key, each in part.items()
+    }
+
+
+def regional_table(shares: Sequence[Share], tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The same for tables with a column of series."""
+    named = (
+        table.assign(series=table["series"].map(share.name))
+        for share, table in zip(shares, tables, strict=True)
+    )
+    return pd.concat(named, ignore_index=True)
+
+
+def regional_warnings(shares: Sequence[Share], parts: Iterable[Iterable[str]]) -> list[str]:
+    places: dict[str, dict[str, None]] = {}
+    for share, warnings in zip(shares, parts, strict=True):
+        for warning in warnings:
+            places.setdefault(warning, {})[str(share.region)] = None
+    return [text if len(own) == len(shares) else f"{listing(own, 5)}: {text}" for text, own in places.items()]
+
+
 def resolved_settings(summary: ProblemSummary) -> dict[str, Any]:
+    if summary.regions:  # each has its own days
+        return {"loss": summary.loss.name}
     return {
         "population": summary.population,
         "start": summary.start,
@@ -62,7 +126,7 @@ def resolved_settings(summary: ProblemSummary) -> dict[str, Any]:
     }
 
 
-def scores_of(problem: Problem, found: Found) -> Scores:
+def scores_of(problem: AnyProblem, found: Found) -> Scores:
     return Scores(
         float(problem.nrmse(found.point)[0]), float(problem.loss_of(found.cost)), problem.named(found.point)
     )
@@ -92,7 +156,7 @@ def swarm_summary(search: Search, ensemble: Ensemble) -> Swarm:
     )
 
 
-def threshold_entry(problem: Problem, cost: float, tolerance: float) -> Threshold:
+def threshold_entry(problem: AnyProblem, cost: float, tolerance: float) -> Threshold:
     likelihood = problem.loss.likelihood
     return Threshold(
         None if likelihood else tolerance, CONFIDENCE if likelihood else None, float(problem.loss_of(cost))

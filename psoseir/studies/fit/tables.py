@@ -8,11 +8,11 @@ import pandas as pd
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.region import Region
 from psoseir.inference.trials import Part
-from psoseir.problem.problem import Problem
+from psoseir.problem.joint import AnyProblem
 from psoseir.search.objective import Array
 
 
-def _scored(problem: Problem, points: Array, costs: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+def _scored(problem: AnyProblem, points: Array, costs: Array) -> tuple[dict[str, Array], dict[str, Array]]:
     scores = {"nrmse": problem.nrmse(points), "loss": problem.loss_of(costs)}
     return scores, dict(zip(problem.names, problem.objective.box.values(points).T, strict=True))
 
@@ -26,7 +26,7 @@ def trials_table(ensemble: Ensemble) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def convergence_tables(problem: Problem, parts: Sequence[Part]) -> dict[str, pd.DataFrame]:
+def convergence_tables(problem: AnyProblem, parts: Sequence[Part]) -> dict[str, pd.DataFrame]:
     histories = [part["history"] for part in parts if "history" in part]
     if not histories:
         return {}
@@ -39,7 +39,7 @@ def convergence_tables(problem: Problem, parts: Sequence[Part]) -> dict[str, pd.
     }
 
 
-def region_tables(problem: Problem, region: Region) -> dict[str, pd.DataFrame]:
+def region_tables(problem: AnyProblem, region: Region) -> dict[str, pd.DataFrame]:
     values, points = problem.objective.box.values, region.points
     near_best = {"loss": problem.loss_of(problem.checked_costs(points))} | dict(
         zip(problem.names, values(points).T, strict=True)
@@ -50,4 +50,14 @@ def region_tables(problem: Problem, region: Region) -> dict[str, pd.DataFrame]:
         for each in sorted(found, key=lambda each: each.point[index])
     ]
     profiles = {"profiles": pd.DataFrame(rows, columns=["parameter", "value", "loss"])} if rows else {}
+    regional = [
+        pd.DataFrame(share.problem.objective.box.values(part.points), columns=share.problem.names)
+        for share, part in zip(problem.shares, region.parts, strict=False)
+    ]
+    if regional:
+        keys = [share.region for share in problem.shares]
+        table = (
+            pd.concat(regional, keys=keys, names=["of region"]).reset_index(level=0).reset_index(drop=True)
+        )
+        profiles["regional_near_best"] = table
     return {"near_best": pd.DataFrame(near_best)} | profiles

@@ -24,16 +24,8 @@ def fit_warnings(
     problem: Problem, best: Array, curves: Curves, verdicts: Mapping[str, Verdict]
 ) -> Iterator[str]:
     yield from _on_bounds(problem, best)
-    yield from _rising(problem, curves)
-    if (
-        "Rt" in curves.best
-        and (most := np.nanmax(curves.best["Rt"][: problem.window.last + 1], initial=0)) > _WILD_RT
-    ):
-        yield (
-            f"Rt reaches {most:,.0f}, which is not credible: the data do not determine it, however close the "
-            "fit. Fix the rates that are known from elsewhere, with --fix."
-        )
-    if priors := [each.name for each in problem.fitted if each.prior and each.prior.family != "uniform"]:
+    yield from model_warnings(problem, curves)
+    if priors := [each.name for each in problem.fitted if each.prior and each.prior.arguments]:
         yield f"A fit passes over priors, here those of {listing(priors)}. psoseir sample uses them."
     if "active" in problem.model.observe and "active" not in problem.window.series:
         loose = [
@@ -45,6 +37,19 @@ def fit_warnings(
             f"The data have no active count, so the fit rests on {series_names(problem.observed)} "
             "alone. How many are still ill or have recovered follows from the model's form, and is not "
             "measured." + (f" The fit cannot determine {listing(loose)}." if loose else "")
+        )
+
+
+def model_warnings(problem: Problem, curves: Curves) -> Iterator[str]:
+    """Curves that no epidemic would follow."""
+    yield from _rising(problem, curves)
+    if (
+        "Rt" in curves.best
+        and (most := np.nanmax(curves.best["Rt"][: problem.window.last + 1], initial=0)) > _WILD_RT
+    ):
+        yield (
+            f"Rt reaches {most:,.0f}, which is not credible: the data do not determine it, however close the "
+            "fit. Fix the rates that are known from elsewhere, with --fix."
         )
     floor = -1e-6 * max(np.nanmax(curves.best[name], initial=1) for name in problem.targets)
     if negative := [name for name in problem.system.compartments if not (curves.best[name] >= floor).all()]:

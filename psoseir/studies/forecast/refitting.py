@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from psoseir.errors import InputError
-from psoseir.inference.design import design
+from psoseir.inference.design import own_design
 from psoseir.kernel import targets
 from psoseir.kernel.accuracy import converged_curves
 from psoseir.kernel.integrator import Integrator
@@ -30,11 +30,11 @@ def problem_at(snapshot: Snapshot) -> Problem:
     case = snapshot.case
     assert case.model
     start = _recent_start(snapshot, case.model) if case.start is None else case.start
-    return design(
+    return own_design(
         replace(case, start=start, end=snapshot.origin),
         loss_for(case.model, snapshot.method.loss, "log"),
         snapshot.method.search,
-    ).problem
+    )[0]
 
 
 def model_centres(snapshot: Snapshot, weeks: int) -> dict[Target, Array]:

@@ -1,4 +1,4 @@
-"""Set out from a fit, by way of the few plain values that continuing it takes. Its data file is not read."""
+"""Set out from the essentials of a fit. Its data file is not read."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 
 from psoseir.errors import InputError, listing, suggestion
-from psoseir.files import read_text
-from psoseir.findings import FORMAT, Findings
 from psoseir.kernel.targets import Target
 from psoseir.kernel.timeline import Covariate, Interpolated, Timeline, Trend
-from psoseir.model import TABLES
 from psoseir.model.definition import Formula, Model, Observable
 from psoseir.model.entries import formula
 from psoseir.model.expression import leaf, leaves
 from psoseir.model.groups import split_member
-from psoseir.model.library import built_in_models
 from psoseir.model.observation import dispersion
 from psoseir.model.reading import read_model
 from psoseir.problem.bands import groups_in
@@ -25,49 +21,6 @@ from psoseir.problem.initial_state import first_day
 from psoseir.problem.observed import month_ends
 from psoseir.problem.window import weekday_of
 from psoseir.studies.simulate.setup import Calendar, Setup
-
-MOST_CARRIED = 2000  # points of the band
-_COPIED = ("source", "region", "start", "end", "period", "knots", "timeline", "fixed")
-_POINTS = {"near-best": "near_best", "posterior": "draws"}  # the table of each kind of band
-
-
-def essentials(fit: Findings) -> dict[str, Any]:
-    """A simulation keeps these as fit.json, so that its run.toml needs nothing outside its folder."""
-    summary, curves, name = fit.summary, fit.tables["curves"], fit.run["model"]
-    band = summary["band"]
-    points = fit.tables[_POINTS[band]] if band in _POINTS else fit.tables["trials"].query("probable")
-    carried = (
-        points.iloc[:: -(-len(points) // MOST_CARRIED)] if band == "posterior" else points[:MOST_CARRIED]
-    )
-    calendar = Calendar.starting(summary["start"], "start")
-    days = curves["date"].to_numpy().astype("datetime64[D]" if calendar.dated else int).astype(int)
-    curves = curves.assign(day=days - calendar.first)
-    last = calendar.day(summary["end"], "end")
-    fitted = dict(list(curves[curves["day"] <= last].groupby("series")))
-    changes = {table: fit.run[table] for table in TABLES if table in fit.run}
-    if "strata" in summary:  # as they were fitted, and with no need of their files
-        changes["strata"] = summary["strata"]
-        changes["matrices"] = changes.get("matrices", {}) | summary["timeline"].get("matrices", {})
-    ended = () if band == "posterior" else summary["roles"]["compartments"]
-    return {
-        "format": FORMAT,
-        **{key: summary[key] for key in _COPIED},
-        "model": name,
-        "text": fit.inputs[name] if name in fit.inputs else read_text(built_in_models()[name.lower()]),
-        "changes": changes,
-        "loss": summary["loss"]["name"],
-        "steps": summary["integration"]["steps"],
-        "band": band,
-        "probable": len(carried) if band == "posterior" else len(points),
-        "parameters": {name: [best, *carried[name].tolist()] for name, best in summary["parameters"].items()},
-        "reported": {
-            series: [[int(row.day), None if np.isnan(row.observed) else row.observed] for row in rows]
-            for series in summary["roles"]["observed"]
-            for rows in [fitted[series].itertuples()]
-        },
-        "ending": {name: float(fitted[name]["best"].iloc[-1]) for name in ended},
-        "warnings": summary["warnings"],
-    }
 
 
 def from_fit(fit: Mapping[str, Any], horizon: int, fixed: Mapping[str, Any]) -> Setup:

@@ -1,6 +1,6 @@
 """What each scenario comes to: its curves, its peak, its deaths, and the day that Rt falls below 1."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from psoseir.data.tables.headers import TOTALS
 from psoseir.findings import Findings
-from psoseir.findings.records import ModelEntry, entries
+from psoseir.findings.records import MemberEntry, ModelEntry, Summary, entries, plain
 from psoseir.findings.simulation import SimulationRoles, SimulationSummary
 from psoseir.inference.curves import roles, stem
 from psoseir.inference.trials import stream
@@ -187,3 +187,17 @@ def _curve_tables(
             columns |= zip(("difference", "difference_low", "difference_high"), differences, strict=True)
         labels = {"scenario": scenario, "date": setup.calendar.dates(days), "series": name}
         yield pd.DataFrame(labels | {key: values[days] for key, values in columns.items()})
+
+
+def overview(regions: Sequence[tuple[MemberEntry, Findings]]) -> Findings:
+    """Of the simulations of regions that were fitted together: a row for each region and scenario."""
+    tables = []
+    for member, findings in regions:
+        table = findings.tables["scenarios"]
+        shown = table.filter(["scenario", "peak", "peak_date", "deaths", "cases_averted", "deaths_averted"])
+        tables.append(pd.DataFrame([plain(member)] * len(table)).join(shown))
+    members, source = [member for member, _ in regions], regions[0][1].summary["source"]
+    summary = Summary(
+        kind="campaign", source=source, region=None, warnings=[], study="simulate", members=members
+    )
+    return Findings(summary.written(), {"overview": pd.concat(tables, ignore_index=True)})

@@ -1,0 +1,1 @@
+"""The text and figures of a posterior."""

@@ -1,0 +1,132 @@
+"""What a report says about a posterior."""
+
+from psoseir.errors import listing
+from psoseir.findings import Findings
+from psoseir.findings.posterior import PosteriorSummary
+from psoseir.report.document import Document, Table
+from psoseir.report.fit.text import what_was_fitted
+from psoseir.report.wording import (
+    count,
+    day,
+    number,
+    per_period,
+    percent,
+    plural,
+    series_label,
+    series_title,
+    span,
+    subject,
+)
+
+_MOST_R_HAT, _LEAST_SIZE = 1.01, 1000
+
+
+def document(findings: Findings) -> Document:
+    summary = PosteriorSummary.of(findings)
+    held = findings.tables["observed"]["series"].map(summary.held).mean()
+    statements = [
+        _convergence(summary),
+        *_peak(summary),
+        f"The 95% predictive band holds {held:.0%} of the {len(findings.tables['observed']):,} reports.",
+        "Intervals and bands take the model, its noise and its priors to be right, and nothing to "
+        "change after the data. psoseir forecast gives intervals that are checked against the past.",
+    ]
+    title = f"{subject(summary)}: posterior of {summary.model.name}"
+    return Document(
+        title=title if summary.sampling.converged else f"Not converged: {_advice(summary)}. {title}",
+        subtitle=what_was_fitted(summary),
+        statements=statements,
+        tables=[_marginals(summary), _peaks(summary)],
+    )
+
+
+def _advice(summary: PosteriorSummary) -> str:
+    sampling = summary.sampling
+    if sampling.draws < 4 * _LEAST_SIZE:
+        return f"try --draws {4 * _LEAST_SIZE} or more"
+    worst = min(summary.parameters, key=lambda name: summary.posterior[name].ess)
+    return f"try --rounds {sampling.most_rounds + 2}, or a --prior or --fix for {worst}"
+
+
+def _convergence(summary: PosteriorSummary) -> str:
+    sampling, found = summary.sampling, summary.posterior.values()
+    figures = (
+        f"{plural(sampling.chains, 'chain')} gave {sampling.draws:,} draws in "
+        f"{plural(sampling.rounds, 'round')}, from {plural(sampling.starts, 'start')}. R-hat is at most "
+        f"{max(each.r_hat for each in found):.3f}, and effective sizes are at least "
+        f"{min(each.ess for each in found):,.0f}."
+    )
+    if sampling.converged:
+        return f"Converged: {figures}"
+    short = [
+        name
+        for name, each in summary.posterior.items()
+        if each.r_hat >= _MOST_R_HAT or each.ess <= _LEAST_SIZE
+    ]
+    reason = (
+        f"That takes R-hat under {_MOST_R_HAT} and sizes over {_LEAST_SIZE:,}, which {listing(short)} lack."
+    )
+    return (
+        f"Not converged, so do not rely on these numbers: {figures} "
+        f"{reason if short else 'The draws still drift.'}"
+    )
+
+
+def _peak(summary: PosteriorSummary) -> list[str]:
+    if summary.regions:
+        return []
+    name, peak = next(iter(summary.peaks.items()))
+    height = (
+        f"{count(peak.value)}{per_period(name, summary)} (95%: {span(count(peak.low), count(peak.high))})"
+    )
+    if not peak.reached:
+        return [
+            f"In most draws the curve of {series_label(name)} still rises on {day(peak.date)}, at {height}."
+        ]
+    return [
+        f"The curve of {series_label(name)} peaks at {height} on {day(peak.date)} "
+        f"({span(day(peak.date_low), day(peak.date_high))})."
+    ]
+
+
+def _marginals(summary: PosteriorSummary) -> Table:
+    def prior(name: str) -> str:
+        if name not in summary.priors:
+            return "derived"
+        return f"{summary.priors[name]} on {span(*map(number, summary.bounds[name]))}"
+
+    rows = [
+        [
+            name,
+            *map(number, (each.mean, each.sd, each.low, each.median, each.high)),
+            f"{each.ess:,.0f}",
+            f"{each.r_hat:.3f}",
+            prior(name),
+        ]
+        for name, each in summary.posterior.items()
+    ]
+    header = ["Parameter", "Mean", "SD", "2.5%", "Median", "97.5%", "ESS", "R-hat", "Prior"]
+    return Table(
+        "Posterior",
+        header,
+        rows,
+        "<>>>>>>><",
+        "ESS is the lesser of the bulk and tail effective sample sizes.",
+    )
+
+
+def _peaks(summary: PosteriorSummary) -> Table:
+    rows = [
+        [
+            series_title(name) + per_period(name, summary),
+            count(peak.value),
+            span(count(peak.low), count(peak.high)),
+            day(peak.date) + ("" if peak.reached else ", still rising"),
+            span(day(peak.date_low), day(peak.date_high)),
+        ]
+        for name, peak in summary.peaks.items()
+    ]
+    header = ["Series", "Highest", percent(0.95), "On", percent(0.95)]
+    return Table(
+        "Peaks", header, rows, "<>><<", "Medians and credible intervals.", printed=bool(summary.regions)
+    )

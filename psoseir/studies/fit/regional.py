@@ -1,0 +1,73 @@
+"""What a fit says about one region: all that there is, unless several are fitted together."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from psoseir.findings.fit import Derived, Peak, SeriesError, TradeOff, Verdict
+from psoseir.inference.curves import curves_table, follow, stem, trial_curves_table
+from psoseir.inference.ensemble import Ensemble
+from psoseir.inference.identifiability import derived_values, trade_offs, verdicts
+from psoseir.inference.predictive import noise_band, shares_held
+from psoseir.inference.region import Region
+from psoseir.problem.building import horizon_warnings
+from psoseir.problem.case import Case
+from psoseir.problem.problem import Share
+from psoseir.search.objective import Array
+from psoseir.studies.fit.misfit import misses, poor_fit
+from psoseir.studies.fit.summary import series_errors
+from psoseir.studies.fit.warnings import fit_warnings, noise_warnings
+
+_SHOWN_CURVES = 50  # of probable trials, over all regions
+
+
+@dataclass(frozen=True, eq=False)
+class Regional:
+    warnings: list[str]
+    series: dict[str, SeriesError]
+    initial: dict[str, float]
+    verdicts: dict[str, Verdict]
+    trade_offs: list[TradeOff]
+    peaks: dict[str, Peak]
+    derived: dict[str, Derived]
+    held: dict[str, float]
+    curves: pd.DataFrame
+    probable_curves: pd.DataFrame
+
+
+def regional(
+    case: Case, share: Share, ensemble: Ensemble, best: Array, region: Region | None, horizon: int
+) -> Regional:
+    """`best` is a point of the whole problem, and `region` is in the share's own coordinates."""
+    problem, best, trials = share.problem, best[share.columns], ensemble.points[:, share.columns]
+    last, held = problem.window.last + horizon, dict[str, float]()
+    curves = follow(problem, best, region.points if region else trials[ensemble.probable], last)
+    if problem.loss.likelihood:
+        curves = replace(curves, predictive=noise_band(problem, best, curves.best))
+        held = shares_held(problem, curves.predictive)
+    poor = misses(problem, best)
+    found = verdicts(problem, region, poor=bool(poor)) if region else {}
+    shown = np.flatnonzero(ensemble.probable)[: max(_SHOWN_CURVES // len(ensemble.problem.shares), 5)]
+    return Regional(
+        warnings=[
+            *problem.warnings,
+            *horizon_warnings(problem, horizon),
+            *poor_fit(case, problem, poor, alone=share.region is None),
+            *noise_warnings(problem, best, held),
+            *fit_warnings(problem, best, curves, found),
+        ],
+        series=series_errors(problem, best),
+        initial={
+            name: float(each[0])
+            for name, each in curves.best.items()
+            if stem(name) in problem.system.compartments
+        },
+        verdicts=found,
+        trade_offs=trade_offs(problem, region) if region else [],
+        peaks=curves.peaks,
+        derived=derived_values(problem, region, best),
+        held=held,
+        curves=curves_table(problem, curves, ensemble.rival.point[share.columns], last),
+        probable_curves=trial_curves_table(problem, trials[shown], shown, last),
+    )

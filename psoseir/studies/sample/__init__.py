@@ -1,0 +1,5 @@
+"""psoseir sample."""
+
+from psoseir.studies.sample.study import Sample
+
+__all__ = ["Sample"]

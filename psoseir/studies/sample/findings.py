@@ -1,0 +1,157 @@
+"""From a posterior's draws to its summary, its bands and its warnings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from psoseir.errors import listing
+from psoseir.findings import Findings
+from psoseir.findings.posterior import PosteriorSummary, Sampling
+from psoseir.findings.records import Integration, entries
+from psoseir.inference.curves import curves_table
+from psoseir.inference.design import Design
+from psoseir.inference.predictive import pointwise, posterior_curves, shares_held
+from psoseir.inference.trials import REPORTS, stream
+from psoseir.model.definition import Parameter
+from psoseir.model.priors import Prior
+from psoseir.problem.building import horizon_warnings
+from psoseir.search.objective import Array, Found
+from psoseir.settings.declaration import Settings
+from psoseir.studies.fit.misfit import misses, poor_fit
+from psoseir.studies.fit.summary import (
+    by_region,
+    problem_summary,
+    regional_table,
+    regional_warnings,
+    resolved_settings,
+)
+from psoseir.studies.fit.warnings import model_warnings, noise_warnings
+from psoseir.studies.sample.draws import Draws
+
+_UNINFORMED = 0.8  # of the prior's spread, on the scale of its own quantiles
+_AT_BOUND = (
+    0.08  # of the 95% interval's width: its gap to a bound that a normal curve would leave 2.3 sd away
+)
+_GRID = 200  # points of each prior's density
+
+
+def posterior_findings(
+    design: Design, draws: Draws, sampling: Sampling, error: float, settings: Settings, *, exact: bool
+) -> Findings:
+    problem, horizon, rng = design.problem, settings.horizon, stream(settings.seed, REPORTS)
+    shares, best = problem.shares, draws.flat[draws.log_posterior.argmax()]
+    bands, held, said, likelihoods, reports = [], [], [], [], []
+    for case, share in zip(design.cases, shares, strict=True):
+        own, points, top = share.problem, draws.flat[:, share.columns], best[share.columns]
+        bands.append(posterior_curves(own, points, own.window.last + horizon, rng))
+        held.append(shares_held(own, bands[-1].predictive))
+        said.append(
+            [
+                *own.warnings,
+                *horizon_warnings(own, horizon),
+                *poor_fit(case, own, misses(own, top), alone=not share.region),
+                *noise_warnings(own, top, held[-1]),
+                *model_warnings(own, bands[-1]),
+            ]
+        )
+        likelihoods.append(pointwise(own, points))
+        rows = (
+            pd.DataFrame(
+                {"date": own.window.dates(each.days), "series": name, "value": each.values[each.days]}
+            )
+            for name, each in own.targets.items()
+        )
+        reports.append(pd.concat(rows))
+    warnings = [*regional_warnings(shares, said), *_of_priors(draws)]
+    if not settings.loss and not problem.model.noisy:
+        warnings.insert(
+            0,
+            f"{problem.model.name} declares no noise, so it is sampled under --loss negative-binomial, "
+            "with a loguniform prior on each dispersion.",
+        )
+    if design.phase_one and design.phase_one.held:
+        warnings.append(
+            f"{listing(design.phase_one.held)} is held at its fit in phase one, and its uncertainty is "
+            "left out."
+        )
+    if not exact:
+        warnings.append(
+            "The steps of the integration were still too long for some draws. Give more --rounds."
+        )
+    marginals = draws.marginals()
+    found = Found(best, float(problem.checked_costs(best)[0]), 0)
+    base = problem_summary("sample", design.cases, problem, found, horizon, warnings)
+    summary = PosteriorSummary(
+        **entries(replace(base, parameters={name: marginals[name].median for name in problem.names})),
+        posterior=marginals,
+        priors={each.name: str(each.prior) for each in problem.fitted},
+        sampling=sampling,
+        peaks=by_region(shares, (each.peaks for each in bands)),
+        held=by_region(shares, held),
+        integration=Integration(problem.steps, error),
+    )
+    chain, draw = np.divmod(np.arange(len(draws.flat)), draws.points.shape[1])
+    columns = {"chain": chain, "draw": draw, "log_posterior": draws.log_posterior}
+    curves = (
+        curves_table(share.problem, each, None, share.problem.window.last + horizon)
+        for share, each in zip(shares, bands, strict=True)
+    )
+    tables = {
+        "draws": pd.DataFrame(
+            columns | {name + "_" * (name in columns): each for name, each in draws.values.items()}
+        ),
+        "curves": regional_table(shares, curves),
+        "observed": regional_table(shares, reports),
+        "priors": pd.concat(
+            [_prior_table(each, draws.values[each.name]) for each in problem.fitted], ignore_index=True
+        ),
+    }
+    arrays = {
+        "log_likelihood": np.hstack(likelihoods).astype(np.float32).reshape(*draws.points.shape[:2], -1)
+    }
+    return Findings(summary.written(), tables, resolved_settings(summary), arrays=arrays)
+
+
+def _prior_table(parameter: Parameter, values: Array) -> pd.DataFrame:
+    """Its density around the posterior."""
+    prior, (low, high) = parameter.prior or Prior(), np.quantile(values, [0.001, 0.999])
+    first, last = np.clip([low - (high - low) / 2, high + (high - low) / 2], parameter.lower, parameter.upper)
+    grid = np.linspace(first, last, 2 * _GRID + 1)[1::2]
+    density = np.exp(prior.log_density(grid)) / prior.mass(parameter.lower, parameter.upper)
+    return pd.DataFrame({"parameter": parameter.name, "value": grid, "density": density})
+
+
+def _of_priors(draws: Draws) -> Iterator[str]:
+    """Where a prior or a bound, and not the data, sets the answer."""
+    unlearnt, against, bounded = [], [], []
+    for each in draws.posterior.problem.fitted:
+        prior, values = each.prior or Prior(), draws.values[each.name]
+        levels = prior.mass(each.lower, values) / prior.mass(each.lower, each.upper)
+        low, high = np.quantile(values, [0.025, 0.975])
+        least, most = prior.support
+        # No rate or count can be below 0, nor anything beyond its prior's own end, so such bounds are no
+        # choice.
+        gaps = [low - each.lower] * (each.lower not in (0, least))
+        gaps += [each.upper - high] * (each.upper != most)
+        if levels.std() > _UNINFORMED / np.sqrt(12):
+            unlearnt.append(each.name)
+        elif min(gaps, default=np.inf) < _AT_BOUND * (high - low):
+            bounded.append(each.name)
+        if prior.arguments and not 0.005 < np.median(levels) < 0.995:
+            against.append(each.name)
+    if unlearnt:
+        yield (
+            f"The data say little about {listing(unlearnt)}: the prior and its bounds set the answer. "
+            "Give what is known from elsewhere with --prior."
+        )
+    if bounded:
+        yield (
+            f"The posterior of {listing(bounded)} runs into a bound, which then sets the answer. "
+            "Change it with --bounds, or give what is known with --prior."
+        )
+    if against:
+        yield (
+            f"The data disagree with the prior of {listing(against)}, and the posterior lies in its far tail."
+        )

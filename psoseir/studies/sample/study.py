@@ -1,0 +1,159 @@
+"""psoseir sample: trials find the modes, and chains then sample in rounds until they agree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from psoseir.errors import InputError
+from psoseir.findings import Findings
+from psoseir.findings.posterior import PosteriorSummary, Sampling
+from psoseir.inference.design import Design, design
+from psoseir.inference.ensemble import Ensemble
+from psoseir.inference.posterior import Posterior, where_priors_are, with_priors
+from psoseir.inference.trials import CHAIN, TRIAL, Part, Search, explore, stream
+from psoseir.problem.case import Case
+from psoseir.problem.joint import AnyProblem
+from psoseir.problem.loss import loss_for, loss_named
+from psoseir.search.diagnostics import LEAST_SIZE, MOST_R_HAT, diagnose
+from psoseir.search.objective import Array
+from psoseir.search.refining import refine
+from psoseir.search.sampler import WALKERS, Chain
+from psoseir.settings.declaration import Settings
+from psoseir.studies.sample.draws import Draws
+from psoseir.studies.sample.findings import posterior_findings
+from psoseir.studies.study import Study
+
+_LEAST_DRAWS = 50  # of each chain
+_CHECKED = 256  # draws whose costs are computed again in shorter steps
+_INEXACT = 0.2  # of the cost: what one in twenty of those may differ by
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """Round 0 is that of the trials."""
+
+    design: Design
+    number: int = 0
+    starts: Array | None = None
+    states: Sequence[Part] = ()  # of the chains, after the round before
+    error: float = np.nan  # of the integration at the best fit
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "narrowed"}
+
+    @cached_property
+    def narrowed(self) -> AnyProblem:
+        return where_priors_are(self.design.problem)
+
+
+class Sample(Study[Round]):
+    verb, unit, extensible = "sample", "trials and chains", False
+
+    @classmethod
+    def resolve(cls, settings: Settings) -> Settings:
+        if settings.loss and not loss_named(settings.loss).likelihood:
+            raise InputError(
+                f"A posterior needs a likelihood, and --loss {settings.loss} is none. "
+                "Use --loss negative-binomial or poisson, or declare a noise under [observe]."
+            )
+        if settings.draws < _LEAST_DRAWS * settings.chains:
+            raise InputError(
+                f"--draws counts all {settings.chains} chains. Give at least "
+                f"{_LEAST_DRAWS * settings.chains}."
+            )
+        return settings
+
+    def plan(self, case: Case) -> Round:
+        assert case.model
+        if not case.model.fitting.joint:
+            raise InputError(
+                f"{case.model.name} fits one interval at a time (joint = false), so it has no posterior."
+            )
+        found = design(
+            case, loss_for(case.model, self.settings.loss, "negative-binomial"), Search(), planned=True
+        )
+        return Round(replace(found, problem=with_priors(found.problem, self.settings.prior)))
+
+    def parts(self, plan: Round) -> list[str]:
+        return [
+            f"{plan.number} {each}"
+            for each in range(self.settings.chains if plan.number else self.settings.trials)
+        ]
+
+    def compiled(self, plan: Round) -> bool:
+        return True
+
+    def work(self, plan: Round, part: str) -> Part:
+        settings, index, problem = self.settings, int(part.split()[1]), plan.design.problem
+        if plan.starts is None:
+            searched = plan.narrowed if index % 2 else problem
+            search = Search("hpso", settings.particles, settings.iterations)
+            found = refine(
+                searched.objective, explore(searched, search, stream(settings.seed, TRIAL, index)).point
+            )
+            return {"point": problem.objective.box.unit(searched.objective.box.values(found.point))}
+        posterior, rng = Posterior(problem), stream(settings.seed, CHAIN, plan.number, index)
+        with np.errstate(all="ignore"):
+            if plan.states:
+                chain = Chain.resume(posterior, plan.states, index, rng)
+            else:
+                chain = Chain.start(posterior, [posterior.cloud(each, rng) for each in plan.starts], rng)
+            positions = chain.sample(-(-settings.draws // settings.chains), 2 ** (plan.number - 1))
+        return {"positions": positions, **chain.state()}
+
+    def conclude(self, plan: Round, parts: Sequence[Part]) -> Findings | Round:
+        settings, problem = self.settings, plan.design.problem
+        if plan.starts is None:
+            optima = np.array([each["point"] for each in parts])
+            ensemble, error = Ensemble(problem, optima, optima).accurate(settings.horizon)
+            starts = Posterior(ensemble.problem).starts(np.vstack([ensemble.best.point, optima]))
+            return Round(replace(plan.design, problem=ensemble.problem), 1, starts, (), error)
+        posterior, each = Posterior(problem), -(-settings.draws // settings.chains)
+        positions = np.array([part["positions"] for part in parts])
+        chains, _, times, dimensions = positions.shape
+        # One walker's draws follow each other, so that one which is stuck shows as autocorrelation.
+        draws = Draws(
+            posterior, posterior.points(positions.reshape(chains, WALKERS * times, dimensions)[:, :each])
+        )
+        drift = float(diagnose(positions.transpose(0, 2, 1, 3).reshape(chains, -1, dimensions)).r_hat.max())
+        least = min(LEAST_SIZE, settings.draws / 4)  # few draws cannot reach the usual limits
+        mixed = (draws.diagnostics.size > least).all() and (draws.diagnostics.r_hat < 1 + 10 / least).all()
+        checked = draws.flat[:: max(len(draws.flat) // _CHECKED, 1)]
+        exact = (
+            np.quantile(
+                np.abs(problem.objective.costs(checked) - problem.halved.objective.costs(checked)), 0.95
+            )
+            < _INEXACT
+        )
+        if plan.number < settings.rounds and not (mixed and exact and drift < MOST_R_HAT):
+            states = [{key: value for key, value in part.items() if key != "positions"} for part in parts]
+            following = plan.design if exact else replace(plan.design, problem=problem.halved)
+            return replace(plan, design=following, number=plan.number + 1, states=states)
+        converged = bool(draws.diagnostics.converged() and exact and drift < MOST_R_HAT)
+        sampling = Sampling(
+            chains,
+            len(draws.flat),
+            plan.number,
+            settings.rounds,
+            settings.trials,
+            len(plan.starts),
+            converged,
+            drift,
+        )
+        return posterior_findings(plan.design, draws, sampling, plan.error, settings, exact=bool(exact))
+
+    def overview(self, findings: Findings) -> dict[str, Any]:
+        summary = PosteriorSummary.of(findings)
+        row: dict[str, Any] = {
+            "start": summary.start,
+            "end": summary.end,
+            "converged": summary.sampling.converged,
+        }
+        row["r_hat"] = max(each.r_hat for each in summary.posterior.values())
+        row["ess"] = round(min(each.ess for each in summary.posterior.values()))
+        if r0 := summary.posterior.get("R0"):
+            row |= {"R0": r0.median, "R0_low": r0.low, "R0_high": r0.high}
+        return row | {"warnings": len(summary.warnings)}
