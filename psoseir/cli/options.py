@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from psoseir import __version__
-from psoseir.errors import InputError, suggestion
+from psoseir.errors import InputError, listing, suggestion
 from psoseir.settings.declaration import flag_of, options_of
 from psoseir.settings.keywords import shown_default
 from psoseir.settings.option import Option
@@ -35,7 +35,9 @@ def parse(arguments: Sequence[str]) -> tuple[str, Any, dict[str, Any]]:
         parser.error("give a command")
     command = given.pop("command")
     if flag := next((each.partition("=")[0] for each in unknown if each.startswith("-")), None):
-        raise InputError(f"{command} has no option {flag}. {suggestion(flag, flags[command])}")
+        others = [name for name in VERBS if flag in flags[name]]
+        advice = f"It is for {listing(others)}." if others else suggestion(flag, flags[command])
+        raise InputError(f"{command} has no option {flag}. {advice}")
     if unknown:
         raise InputError(f'"{unknown[0]}" is one argument too many. Put a name that has spaces in quotes.')
     return command, given.pop("source", None), given

@@ -91,6 +91,7 @@ class Peak:
     high: float
     date_low: Day
     date_high: Day
+    mean_of_days: int | None = None  # where reports vary by weekday, the curve is a moving mean
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from psoseir.findings.records import Day, ModelEntry, Roles, Summary
 class SimulationRoles(Roles):
     peak: str  # the curve whose peak is reported
     deaths: str | None  # the one that counts the dead
+    mean_of_days: int | None = None  # where reports vary by weekday, the peak is that of a moving mean
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from psoseir.data.tables.headers import TOTALS
 from psoseir.findings.fit import Peak
 from psoseir.findings.periods import per_usual_period
 from psoseir.findings.records import Roles
+from psoseir.model.definition import Observable
 from psoseir.model.groups import split_member
 from psoseir.model.system import System
 from psoseir.problem.problem import Problem
@@ -71,6 +72,7 @@ def follow(problem: Problem, best: Array, points: Array, last: int) -> Curves:
             high=float(heights.max()),
             date_low=label(days.min()),
             date_high=label(days.max()),
+            mean_of_days=7 if _by_weekday(problem, name) else None,
         )
     return Curves({name: curve[0] for name, curve in first.items()}, low, high, peaks, cut_short)
 
@@ -84,11 +86,31 @@ def peaking(problem: Problem, curves: Mapping[str, Array]) -> Iterator[tuple[str
         if name in dict(problem.system.counters):  # a count that covers several periods is no peak
             ends = np.flatnonzero(~np.isnan(curves[name]).all(axis=0))
             usual[ends] = per_usual_period(ends, period)
-        yield name, curves[name] * usual
+        yield (
+            name,
+            weekly_means(curves[name] * usual) if _by_weekday(problem, name) else curves[name] * usual,
+        )
     for name in () if names else sorted(series):
         increases = np.full_like(curves[name], np.nan)
         increases[:, period:] = curves[name][:, period:] - curves[name][:, :-period]
         yield f"new_{name}", increases
+
+
+def _by_weekday(problem: Problem, name: str) -> bool:
+    return varies_by_weekday(
+        problem.observed.get(name), problem.window.observations.period, problem.window.last
+    )
+
+
+def varies_by_weekday(observable: Observable | None, period: int, last: int) -> bool:
+    """A peak is no matter of the weekday, so such a series' is that of its mean over a week."""
+    return bool(observable and observable.weekdays) and period == 1 and last > 7
+
+
+def weekly_means(curves: Array) -> Array:
+    means = np.full_like(curves, np.nan)
+    means[:, 3:-3] = np.lib.stride_tricks.sliding_window_view(curves, 7, axis=1).mean(axis=2)
+    return means
 
 
 def tops(curves: Array) -> tuple[np.ndarray, Array]:

@@ -65,9 +65,8 @@ def adaptive_states(system: System, timeline: Timeline, values: Array, last: int
     from scipy.integrate import odeint
 
     states, groups = [leaf("state", name) for name in system.compartments], len(system.labels)
-    scalars, members, pieces = np.split(
-        values, np.cumsum([len(system.scalars), len(system.grouped) * groups])
-    )
+    *places, first_piece = system.places
+    scalars, members, pieces = values[: len(system.scalars)], values[places], values[first_piece:]
     known: dict[Node, Any] = dict(
         zip((leaf("parameter", name) for name in system.scalars), scalars, strict=True)
     )

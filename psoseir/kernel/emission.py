@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import count
 
+from psoseir.kernel import header
 from psoseir.kernel.hoisting import Level, level
 from psoseir.model.expression import EIGENVECTOR, ONE, ZERO, Node, leaf
 from psoseir.model.system import System
@@ -149,8 +150,8 @@ class Emitter:
                 "+ group)"
             )
         if node.op == "group_parameter":
-            row = f"{len(self.system.scalars)} + {self.system.grouped.index(node.value)} * groups + group"
-            return f"load(values, first + ({row}) * stride)"
+            row = f"whole[{header.PLACES}] + {self.system.grouped.index(node.value)} * groups + group"
+            return f"load(values, first + whole[{row}] * stride)"
         if node in self.state_slots:
             return f"load(work, own + {body.source} + {self.state_slots[node]} * LANES)"
         hoisted = body.hoisted or self.interval

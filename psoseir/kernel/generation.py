@@ -41,7 +41,7 @@ def kernel(whole, numbers, values, stride, count, mode, out):
 {once}
     for first in range(0, count, LANES):
         row = first + 2 * stride
-        pieces = first + ({scalars} + {grouped} * groups) * stride
+        pieces = first + whole[whole[{h.PLACES}] + {grouped} * groups] * stride
         at = whole[{h.RECORDS}] + {marks}
 {start}
         for interval in range(whole[{h.INTERVALS}]):
@@ -120,7 +120,6 @@ class _Writer:
             functions=len(code.functions),
             width=width,
             marks=len(system.observed),
-            scalars=len(system.scalars),
             grouped=len(system.grouped),
             pieces=len(system.pieces),
             **{name: indent("\n".join(lines), "    " * _DEPTHS[name]) for name, lines in blocks.items()},

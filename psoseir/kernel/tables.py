@@ -134,7 +134,6 @@ class Tables:
                 _Reports(places[:1], np.array([len(places)]), places, shares, np.array([[1.0, 0, 0]]))
             )
         whole = _joined(parts)
-        self._starts, self._places = np.cumsum(np.append(0, whole.counts)), whole.places
         self._data = whole.rows.ravel(), whole.weights
         head[[header.GROUPS, header.WEEKDAY, header.DAYS]] = (
             self._groups,
@@ -147,8 +146,9 @@ class Tables:
         head[[header.BY_GROUP, header.MATRICES, header.REPORTS, header.WEIGHTS, header.RECORDS]] = np.cumsum(
             sizes
         )
-        head[[header.STARTS, header.TERMS, header.EDGES]] = np.cumsum(
-            [len(head), len(self._starts), len(self._places)]
+        self._lists = [np.cumsum(np.append(0, whole.counts)), whole.places, np.array(system.places)]
+        head[[header.STARTS, header.TERMS, header.PLACES, header.EDGES]] = np.cumsum(
+            [len(head), *map(len, self._lists)]
         )
         self.pulled_at = int(head[header.REPORTS] + header.COLUMNS * head[header.PULL])
 
@@ -182,7 +182,7 @@ class Tables:
     def whole(self, steps: int, last: int) -> tuple[Places, int]:
         """For a kernel that stops on the day `last`; and the number of reports up to then."""
         knots = [knot for knot in self.layout.timeline.knots if knot <= last]
-        whole = np.concatenate([self._head, self._starts, self._places, [0, *knots, last + 1]])
+        whole = np.concatenate([self._head, *self._lists, [0, *knots, last + 1]])
         whole[[header.LAST, header.STEPS, header.INTERVALS]] = last, steps, len(knots) + 1
         counts = np.array([days.searchsorted(last, side="right") for days in self._days], np.int64)
         whole[header.SERIES + header.END : len(self._head) : header.PER_SERIES] = (

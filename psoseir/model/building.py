@@ -50,7 +50,9 @@ def build_system(
         raise InputError(f"{model.name} needs radius(...) to be integrated. It is for [derived] alone.")
     used = dict.fromkeys([*leaves(expressions, "parameter"), *dict(system.carries)])
     scalars = dict.fromkeys([*(name for name in model.parameters if name in used), *used])
-    return replace(system, scalars=tuple(scalars), grouped=tuple(leaves(expressions, "group_parameter")))
+    grouped = tuple(leaves(expressions, "group_parameter"))
+    members = tuple(own for name in grouped for own in model.members(name))
+    return replace(system, scalars=tuple(scalars), grouped=grouped, members=members)
 
 
 def _report(observable: Observable, value: Node, names: Names) -> Report:

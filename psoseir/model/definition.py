@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from psoseir.model.expression import Node, walk
-from psoseir.model.groups import Matrix, Strata
+from psoseir.model.groups import Matrix, Strata, member
 from psoseir.model.priors import Prior
 
 
@@ -122,12 +122,17 @@ class Model:
     matrices: Mapping[str, Matrix] = field(default_factory=dict, repr=False)
     mixtures: Mapping[str, Formula] = field(default_factory=dict)  # matrices that are made of others
     grouped: tuple[str, ...] = ()  # parameters that stand in `parameters` once for each group, as name[group]
+    tied: Mapping[str, str] = field(default_factory=dict)  # such a name -> that of its band, fitted as one
     warnings: tuple[str, ...] = ()
     text: str | None = field(default=None, repr=False)  # of a user's own file
 
     @property
     def labels(self) -> tuple[str, ...]:
         return self.strata.labels if self.strata else ()
+
+    def members(self, name: str) -> list[str]:
+        """The parameter that gives each group its value of `name`."""
+        return [self.tied.get(own, own) for own in (member(name, label) for label in self.labels)]
 
     @property
     def noisy(self) -> bool:

@@ -107,6 +107,10 @@ class Strata:
             for label in entry:
                 if same_name(label) not in own:
                     advice = suggestion(label, self.labels)
+                    if re.fullmatch(r"\d*[.,]\d+", label):
+                        advice = "Write the groups' names above the columns and before the rows."
+                    elif re.fullmatch(r"\d+-[a-z]{3}|[a-z]{3}-\d+|\d+[-/]\d+[-/]\d+.*", label, re.IGNORECASE):
+                        advice = "A spreadsheet may have turned it into a date. Save the names as text."
                     raise InputError(
                         f'{place}: "{label}", among its {side}, is no group of {self.name}. {advice}'
                     )

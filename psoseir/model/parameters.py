@@ -27,6 +27,7 @@ class Parameters:
         self.found: dict[str, Parameter] = {}
         self.laws: dict[str, Law] = {}
         self.grouped: list[str] = []
+        self.tied: dict[str, str] = {}
         self.covariates: dict[str, str] = {}  # those that laws bring
 
     def read(self, rates: Mapping[str, Any], observe: Mapping[str, Observable]) -> None:
@@ -98,12 +99,21 @@ class Parameters:
         if not self._strata or stem not in self.grouped:
             advice = suggestion(stem, self.grouped) if self.grouped else "Give it by = under [parameters]."
             raise InputError(f'{place}: "{stem}" has no value for each group. {advice}')
-        if name in self._changed or stem not in self._changed:
-            for at in self._strata.select(str(label), place):
-                own = member(stem, self._strata.labels[at])
-                self.found[own] = entries.parameter(
-                    own, (self._written | self._changed)[name], place, self.found[own]
-                )
+        if name not in self._changed and stem in self._changed:
+            return
+        entry, labels = (self._written | self._changed)[name], self._strata.labels
+        members = [member(stem, labels[at]) for at in self._strata.select(str(label), place)]
+        before = [self.found[self.tied.get(own, own)] for own in members]
+        band = entries.parameter(name, entry, place, before[0])
+        for own, default in zip(members, before, strict=True):
+            self.found.pop(own, None)
+            if band.fitted and len(members) > 1:
+                self.tied[own], self.found[name] = name, band
+            else:
+                self.tied.pop(own, None)
+                self.found[own] = entries.parameter(own, entry, place, default)
+        for unused in {each.name for each in before} - {*members, *self.tied.values()}:
+            del self.found[unused]
 
     def _add_law(self, name: str, entry: Any, rates: Mapping[str, Any]) -> None:
         place = self._tables.place("laws", name)

@@ -81,6 +81,7 @@ class _Reader:
             matrices=matrices,
             mixtures=mixtures,
             grouped=tuple(parameters.grouped),
+            tied=parameters.tied,
             warnings=tuple(tables.warnings),
         )
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from psoseir.model.expression import MOMENT, ONE, ZERO, Node, degree, factors, leaf, leaves, total, walk
-from psoseir.model.groups import member
 from psoseir.model.noise import FORMS, Noise
 
 Named = tuple[tuple[str, Node], ...]
@@ -46,6 +45,7 @@ class System:
     on_day_0: tuple[str, ...] = ()  # derived values that count on that day alone
     scalars: tuple[str, ...] = ()
     grouped: tuple[str, ...] = ()  # parameters with a value for each group
+    members: tuple[str, ...] = ()  # the names of those values, which some groups may share
     pieces: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()  # of the groups
 
@@ -107,9 +107,14 @@ class System:
 
     def layout(self, knots: Sequence[int]) -> dict[str, int | None]:
         """The name of each value that a kernel takes, in order, with its interval if it is a piece."""
-        members = [member(name, label) for name in self.grouped for label in self.labels]
         pieces = {f"{piece}_{k}": k for k in range(len(knots) + 1) for piece in self.pieces}
-        return {**dict.fromkeys([*self.scalars, *members]), **pieces}
+        return {**dict.fromkeys([*self.scalars, *self.members]), **pieces}
+
+    @property
+    def places(self) -> list[int]:
+        """Where among those values each member is, and then where the pieces begin."""
+        order = {name: at for at, name in enumerate(dict.fromkeys([*self.scalars, *self.members]))}
+        return [*map(order.__getitem__, self.members), len(order)]
 
     def slope(self, compartment: str, rewrite: Callable[[Node], Node] = lambda rate: rate) -> Node:
         gains = total(rewrite(rate) for _, target, rate in self.flows if target == compartment)

@@ -32,7 +32,8 @@ def match_groups(strata: Strata, labels: Collection[str], place: str) -> tuple[l
     for band in pairwise(edges):
         groups, reported = _covering(own, band), _covering(theirs, band)
         if groups and reported:
-            label = groups[0] if len(groups) == 1 else band_label(band)
+            exact = [each for each in reported if age_band(each) == band]
+            label = groups[0] if len(groups) == 1 else exact[0] if exact else band_label(band)
             matches.append(Match(label, tuple(sorted(map(strata.labels.index, groups))), tuple(reported)))
     if not matches:
         raise InputError(

@@ -195,7 +195,7 @@ class Problem:
         strata, own = self.model.strata, self.fitted if fitted else self.parameters
         wanted = [name]
         if strata and label and stem in self.system.grouped:
-            wanted = [member(stem, strata.labels[at]) for at in strata.select(label, name)]
+            wanted = [self.model.members(stem)[at] for at in strata.select(label, name)]
         families = (
             (each.name, split_member(each.name)[0] if each.interval is None else each.name.rpartition("_")[0])
             for each in own

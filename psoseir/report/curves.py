@@ -12,7 +12,7 @@ from psoseir.findings.fit import ProblemSummary
 from psoseir.findings.periods import per_usual_period
 from psoseir.report.axes import day_axis, log_axis, positions
 from psoseir.report.figure import BAND, BEST, GREY, GUIDE, OBSERVED, PALE_GREY, RIVAL, Panels
-from psoseir.report.wording import per_period, series_order, series_title, subject
+from psoseir.report.wording import headings, per_period, series_order, subject
 
 MOST_SERIES, MOST_RATES = 66, 12
 CUT = " A curve that runs far above the data is cut off; curves.csv has all of it."
@@ -42,7 +42,8 @@ def series_panels(
     names = series_order(summary.roles.observed)[:MOST_SERIES]
     columns = _columns(curves, len(names))
     height *= 2.8 if len(names) == 1 else 2.1 if len(names) == columns else 1.5 if len(names) < 10 else 1.1
-    panels = Panels(subject(summary), columns=columns, panel_height=height)
+    title, titles = headings(summary, names)
+    panels = Panels(title, columns=columns, panel_height=height)
     units_differ = len({per_period(each, summary) for each in names}) > 1
     rows = curves.groupby("series", sort=False).indices
 
@@ -51,7 +52,7 @@ def series_panels(
             curve = curves.iloc[rows[name]]
             people = label == "People" and largest(curve["observed"]) > 1
             unit = label + per_period(name, summary) if people else "" if label == "People" else label
-            axes = panels.panel(series_title(name), y=unit if units_differ or index % columns == 0 else "")
+            axes = panels.panel(titles[name], y=unit if units_differ or index % columns == 0 else "")
             day_axis(axes, curve["date"], ticks={1: 9, 2: 6}.get(columns, 4))
             if name in summary.roles.per_period:
                 scale = per_usual_period(positions(curve["date"]), summary.period)

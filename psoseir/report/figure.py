@@ -85,7 +85,7 @@ class Panels:
         height = heading + rows * pitch + self._add_legend()
         figure.set_size_inches(_WIDTH, height)
         if heading > 0.03:
-            title = _shortened(self._title, 85)
+            title = shortened(self._title, 85)
             figure.text(0.01, 1 - 0.07 / height, title, va="top", fontsize=_POINTS + 2, fontweight="bold")
         for index, axes in enumerate(panels):
             row, column = divmod(index, columns)
@@ -94,7 +94,7 @@ class Panels:
             axes.set_position((x / _WIDTH, y / height, width / _WIDTH, self._panel_height / height))
             axes.xaxis.set_label_coords(0.5, (_LINE + 0.05 - below[index]) / self._panel_height)
             axes.yaxis.set_label_coords((_LINE + 0.04 - left[index]) / width, 0.5)
-            name = _shortened(axes.get_title("left"), int((width + 0.15) / (1.1 * _CHARACTER)))
+            name = shortened(axes.get_title("left"), int((width + 0.15) / (1.1 * _CHARACTER)))
             title_text = axes.set_title(name, loc="left", y=1, pad=4, fontsize=_POINTS + 1)
             _keep_as_text(title_text, axes.xaxis.label, axes.yaxis.label, *axes.texts)
         _keep_as_text(*figure.texts)
@@ -105,7 +105,7 @@ class Panels:
         handles: dict[str, Any] = {}
         for axes in self._figure.axes:
             for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
-                handles.setdefault(_shortened(label, 100), handle)
+                handles.setdefault(shortened(label, 100), handle)
         if not handles:
             return 0
         widths = [0.55 + 0.92 * _CHARACTER * len(label) for label in handles]
@@ -130,7 +130,7 @@ class Panels:
 
 def name_rows(axes: Axes, names: list[str], longest: int = 36) -> None:
     """Label y = 0, 1, 2, ... with names, from the top down."""
-    shown = [_legible(_shortened(name, longest)) for name in names]
+    shown = [_legible(shortened(name, longest)) for name in names]
     axes.set_yticks(range(len(names)), shown, parse_math=False, usetex=False)
     axes.set_ylim(len(names) - 0.4, -0.6)
 
@@ -166,7 +166,7 @@ def _keep_as_text(*texts: Text) -> None:
         text.set(text=_legible(text.get_text()), parse_math=False, usetex=False, fontfamily=_FONT, color=INK)
 
 
-def _shortened(text: str, most: int) -> str:
+def shortened(text: str, most: int) -> str:
     text = printable(text)
     return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
 

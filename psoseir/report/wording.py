@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -118,6 +118,18 @@ def series_title(name: str) -> str:
     label = series_label(name)
     known = label != name or name.partition("[")[0] in ("recovered", "deaths")
     return label[:1].upper() + label[1:] if known else name
+
+
+def headings(summary: Summary, names: Sequence[str]) -> tuple[str, dict[str, str]]:
+    """Of a figure, and of its panels. Groups and regions come first, since a long title is cut."""
+    parts = {name: name.replace("][", ", ").removesuffix("]").partition("[")[::2] for name in names}
+    stems = {stem for stem, _ in parts.values()}
+    if len(stems) == 1 and all(place for _, place in parts.values()):
+        return f"{series_title(*stems)}: {subject(summary)}", {name: each[1] for name, each in parts.items()}
+    return subject(summary), {
+        name: f"{place}: {series_label(stem)}" if place else series_title(name)
+        for name, (stem, place) in parts.items()
+    }
 
 
 def per_period(name: str, summary: ProblemSummary | SimulationSummary) -> str:

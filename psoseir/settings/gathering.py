@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from psoseir.errors import InputError, suggestion
+from psoseir.errors import InputError, listing, suggestion
 from psoseir.files import parse_toml, read_text
 from psoseir.settings.declaration import OPTIONS, Settings, flag_of, options_of
 from psoseir.settings.values import PATH, names_a_table
@@ -18,7 +18,9 @@ def gather(verb: str, source: Any, options: Mapping[str, Any]) -> Settings:
     known = options_of(verb)
     for key in options:
         if key not in known:
-            raise InputError(f'{verb} has no setting "{key}". {suggestion(key, known)}')
+            own = OPTIONS.get(key)
+            advice = f"It is for {listing(own.verbs)}." if own else suggestion(key, known)
+            raise InputError(f'{verb} has no setting "{key}". {advice}')
     given = _understood({key: value for key, value in options.items() if value is not None}, None)
     if "interval" in given and "knots" in given:
         raise InputError("Give either --interval or --knots, not both.")

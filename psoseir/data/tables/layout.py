@@ -1,6 +1,7 @@
 """Find the header among a file's first rows, past titles, notes and comments."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import cast
@@ -67,6 +68,8 @@ def _is_data(row: Row) -> bool:
 
 def find_header(rows: Sequence[Row], reading: Reading, *, aligned: bool = False) -> Header | None:
     """The row likeliest to be the header. `aligned` demands that the rows below be as wide as it is."""
+    if reading.labelled:
+        return _above_numbers(rows)
     known = {fold(header) for header in (*reading.columns.values(), *reading.sum)}
     best: Header | None = None
     data_rows = 0
@@ -108,6 +111,19 @@ def _widest_text(rows: Sequence[Row]) -> Header | None:
     if any(cell[:1].isdigit() for cell in cells):
         return None
     return Header(index, cells, (0, len(cells) > 1, True, widths[index]))
+
+
+def _above_numbers(rows: Sequence[Row]) -> Header | None:
+    """The first row that reaches as far as the rows of numbers do, or one short of it, as R writes it."""
+    reach = [max((at + 1 for at, cell in enumerate(row) if cell != ""), default=0) for row in rows]
+    widths = Counter(width for row, width in zip(rows, reach, strict=True) if any(map(is_value, row[1:])))
+    if not widths:
+        return None
+    width = widths.most_common(1)[0][0]
+    index = next(at for at, row in enumerate(rows) if reach[at] >= max(width - 1, 2) and not is_comment(row))
+    cells = tuple(map(text_of, rows[index]))
+    unsplit = any(mark in str(cell) for cell in rows[index] for mark in ";\t|")
+    return Header(index, ("", *cells) if len(cells) < width else cells, (not unsplit, True, True, width))
 
 
 def _lies_under(header: Header, row: Row, labels: int, data_rows: int) -> bool:

@@ -51,6 +51,7 @@ class Reading:
     end: str | int | None = None  # days without a case run up to it, and later cells need not be sound
     stratum: str | None = None  # the name of the model's groups, such as "age"
     wanted: tuple[str, ...] = ()  # the series that the models observe or use
+    labelled: bool = False  # it holds groups' sizes or a matrix, whose headers may look like numbers
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():

@@ -118,9 +118,13 @@ def _peak(findings: Findings) -> str:
         return ""
     name, peak = next(iter(summary.peaks.items()))
     curve = curves[curves["series"] == name]  # empty if the series is a total's increase
+    shape = "curve"
+    if peak.mean_of_days:
+        curve = curve.assign(best=curve["best"].rolling(peak.mean_of_days, center=True).mean())
+        curve, shape = curve.dropna(subset="best"), f"{peak.mean_of_days}-day mean"
     last = day((curve if len(curve) else curves)["date"].max())
     date, earliest, latest = map(day, (peak.date, peak.date_low, peak.date_high))
-    opening, unit = f"In the best fit, the curve of {series_label(name)}", per_period(name, summary)
+    opening, unit = f"In the best fit, the {shape} of {series_label(name)}", per_period(name, summary)
     value, heights = f"{count(peak.value)}{unit}", span(count(peak.low), count(peak.high))
     if peak.date == summary.start:
         return f"{opening} is highest on the first day, at {value}."

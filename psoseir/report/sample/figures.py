@@ -12,7 +12,7 @@ from psoseir.findings import Findings
 from psoseir.findings.posterior import PosteriorSummary
 from psoseir.report.curves import CUT, MOST_RATES, UNEVEN, Legend, data_and_curves, rate_names, rates
 from psoseir.report.document import Chart
-from psoseir.report.figure import BAND, BLUE, COLOURS, INK, RIVAL, Panels, name_rows
+from psoseir.report.figure import BAND, BLUE, COLOURS, INK, RIVAL, Panels, name_rows, shortened
 from psoseir.report.wording import number, subject
 
 _MOST_PANELS, _MOST_PAIRED = 16, 12
@@ -64,7 +64,7 @@ def charts(findings: Findings) -> list[Chart]:
     ]
     if len(names) > 1:
         caption = (
-            "The draws of each pair, darker where there are more. Each runs over the range under its name."
+            "The draws of each pair, darker where there are more. Each runs over the range after its name."
         )
         found.append(Chart("pairs", "Pairs", caption, partial(_pairs, summary, draws, names[:_MOST_PAIRED])))
     return found
@@ -106,8 +106,10 @@ def _traces(summary: PosteriorSummary, draws: pd.DataFrame, names: list[str]) ->
     chains = [own.iloc[:: -(-len(own) // 500)] for _, own in draws.groupby("chain")][: len(COLOURS)]
     for name in names:
         axes = panels.panel(name, x="Draw")
-        for index, (own, colour) in enumerate(zip(chains, COLOURS, strict=False)):
-            axes.plot(own["draw"], own[name], ".", color=colour, ms=1.6, mew=0, label=f"Chain {index}")
+        for own, colour in zip(chains, COLOURS, strict=False):
+            axes.plot(own["draw"], own[name], ".", color=colour, ms=1.6, mew=0)
+    for index, colour in enumerate(COLOURS[: len(chains)]):
+        axes.plot([], [], ".", color=colour, label=f"Chain {index}")
     return panels.finish()
 
 
@@ -139,7 +141,9 @@ def _pairs(summary: PosteriorSummary, draws: pd.DataFrame, names: list[str]) -> 
     spans = [" to ".join(number(end, 3 if size < 6 else 2) for end in each) for each in ranges]
     name_rows(axes, [f"{name}, {each}" for name, each in zip(names[1:], spans[1:], strict=True)], 48)
     for column, name in enumerate(names[:-1]):
-        axes.text(column - 0.47, column - 0.52, f"{name}, {spans[column]}", va="bottom", fontsize=7.5)
+        text = name if column else f"{name}, {spans[0]}"  # the other ranges stand before the rows
+        text = shortened(text, int(66 * (size - column) / size) + 2)
+        axes.text(column - 0.47, column - 0.52, text, va="bottom", fontsize=7.5)
     axes.set_ylim(size - 0.5, -0.75 if size > 4 else -0.6)
     axes.xaxis.set_major_locator(NullLocator())
     axes.spines[:].set_visible(False)

@@ -14,7 +14,7 @@ from psoseir.report.axes import day_axis, log_axis, positions
 from psoseir.report.document import Chart
 from psoseir.report.figure import COLOURS, GREY, GUIDE, OBSERVED, Panels
 from psoseir.report.simulate.text import band_meaning
-from psoseir.report.wording import per_period, series_title, subject
+from psoseir.report.wording import headings, per_period, series_title, subject
 
 _DASHES = ("-", (0, (4, 2)), (0, (1, 1.5)), (0, (6, 1.5, 1, 1.5)), (0, (8, 3)), (0, (2, 4)))
 _BANDS = {
@@ -54,7 +54,9 @@ def charts(findings: Findings) -> list[Chart]:
                 partial(_differences, findings, [name for name in main if name != "Rt"]),
             )
         )
-    if groups := [name for label in summary.strata or () if (name := f"{roles.peak}[{label}]") in series]:
+    reported = [name for name in roles.observed if name.startswith(f"{roles.peak}[")]
+    own = [name for label in summary.strata or () if (name := f"{roles.peak}[{label}]") in series]
+    if groups := reported or own:
         found.append(
             Chart(
                 "groups",
@@ -84,10 +86,11 @@ def _differences(findings: Findings, names: list[str]) -> Figure:
 
 def _figure(findings: Findings, names: list[str], columns: int) -> Figure:
     summary, curves = SimulationSummary.of(findings), findings.tables["curves"]
-    panels = Panels(subject(summary), columns=columns, panel_height=2.6 if len(names) == 1 else 1.5)
+    title, titles = headings(summary, names)
+    panels = Panels(title, columns=columns, panel_height=2.6 if len(names) == 1 else 1.5)
     for name in names:
         people = name.partition("[")[0] in (*summary.initial, *summary.roles.observed)
-        axes = panels.panel(series_title(name), y=f"People{per_period(name, summary)}" if people else "")
+        axes = panels.panel(titles[name], y=f"People{per_period(name, summary)}" if people else "")
         day_axis(axes, curves["date"], ticks={1: 9, 2: 6}.get(columns, 4))
         rows = curves[curves["series"] == name].replace([np.inf, -np.inf], np.nan)
         if name.partition("[")[0] in summary.roles.per_period:

@@ -89,6 +89,7 @@ def _changes(summary: SimulationSummary) -> Table:
 
 def _outcomes(summary: SimulationSummary) -> Table:
     peak = summary.roles.peak
+    mean = f" ({days}-day mean)" if (days := summary.roles.mean_of_days) else ""
 
     def crossing(value: Any) -> str:
         return (
@@ -96,7 +97,7 @@ def _outcomes(summary: SimulationSummary) -> Table:
         )
 
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
-        "peak": (f"Peak of {series_label(peak)}{per_period(peak, summary)}", _people),
+        "peak": (f"Peak of {series_label(peak)}{per_period(peak, summary)}{mean}", _people),
         "peak_date": ("On", day),
         "deaths": ("Final deaths", _people),
         "rt_below_1": ("Rt below 1", crossing),

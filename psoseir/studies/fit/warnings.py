@@ -107,6 +107,12 @@ def noise_warnings(problem: Problem, best: Array, held: Mapping[str, float]) -> 
             "observe their increases, "
             'as in new_cases = "new(S -> I)".'
         )
+    counts = [name for name in problem.targets if name not in levels]
+    if running := [name for name in counts if _in_runs(problem.targets[name], errors[name][0])]:
+        yield (
+            f"The reports of {series_names(running)} stay above or below the fit for long stretches, which "
+            "independent noise would not. The model misses something, and the intervals are too narrow."
+        )
     if all(each.form == "poisson" for each in reports.values()):
         ratio = problem.objective.costs(best)[0] / (problem.count - len(problem.fitted))
         if ratio > _OVERDISPERSED:
@@ -134,6 +140,17 @@ def _carries_over(target: Target, errors: Array) -> bool:
         return False
     rising = (np.diff(values) >= 0).all() and values[-1] > values[0]
     return bool(rising or errors[1:] @ errors[:-1] > max(0.5, 3 / np.sqrt(len(values))) * (errors @ errors))
+
+
+def _in_runs(target: Target, errors: Array) -> bool:
+    """By the errors' signs, since their sizes follow the counts. Small counts lean to one side anyway."""
+    signs = np.sign(errors[errors + target.values[target.days] > 10])
+    exact = np.abs(errors).max(initial=0) <= 1
+    return (
+        len(signs) > 12
+        and not exact
+        and signs[1:] @ signs[:-1] > 3.5 * np.sqrt(len(signs)) + 0.1 * len(signs)
+    )
 
 
 def of_method(plan: Design, ensemble: Ensemble, error: float, region: Region | None) -> list[str]:

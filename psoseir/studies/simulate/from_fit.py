@@ -135,7 +135,9 @@ def _known(observable: Observable, model: Model, values: Mapping[str, Any]) -> b
         (each.node for each in (observable.value, *observable.delay, *observable.weekdays)), "name"
     )
     return all(
-        name in values or not model.parameters[name].fitted for name in names if name in model.parameters
+        name in values or name in model.laws or not model.parameters[name].fitted
+        for name in names
+        if name in model.parameters
     )
 
 

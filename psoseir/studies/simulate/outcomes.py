@@ -11,7 +11,7 @@ from psoseir.data.tables.headers import TOTALS
 from psoseir.findings import Findings
 from psoseir.findings.records import MemberEntry, ModelEntry, Summary, entries, plain
 from psoseir.findings.simulation import SimulationRoles, SimulationSummary
-from psoseir.inference.curves import roles, stem
+from psoseir.inference.curves import roles, stem, varies_by_weekday, weekly_means
 from psoseir.inference.trials import stream
 from psoseir.settings.declaration import Settings
 from psoseir.studies.simulate.reports import drawn_reports, reports_table
@@ -108,17 +108,23 @@ def _shown(setup: Setup, course: Trajectories) -> dict[str, Any]:
     peak = [*falling, *({"I"} & set(model.compartments)), *passing, model.compartments[-1]][0]
     dead = "D" if "D" in model.compartments and "D" not in drained else None
     total = "deaths" in course.curves and "deaths" not in dict(course.system.counters)
-    return {"peak": peak, "deaths": "deaths" if total else dead}
+    period = next((target.period for target in setup.targets.values()), 1)
+    weekly = varies_by_weekday(setup.observed.get(peak), period, course.curves[peak].shape[1] - 1)
+    return {"peak": peak, "deaths": "deaths" if total else dead, "mean_of_days": 7 if weekly else None}
+
+
+def _peaking(curves: Mapping[str, Array], shown: Mapping[str, Any]) -> Array:
+    return weekly_means(curves[shown["peak"]]) if shown["mean_of_days"] else curves[shown["peak"]]
 
 
 def _outcome(setup: Setup, course: Trajectories, shown: Mapping[str, Any]) -> dict[str, Any]:
     label = setup.calendar.label
-    curves = np.nan_to_num(course.curves[shown["peak"]], nan=-np.inf)
+    curves = np.nan_to_num(_peaking(course.curves, shown), nan=-np.inf, neginf=-np.inf)
     days = curves.argmax(axis=1)
     outcome: dict[str, Any] = {
         **_spread(setup, "peak", curves.max(axis=1)),
         **{key: label(int(day)) for key, day in _spread(setup, "peak_date", days).items()},
-        "peak_reached": bool(np.isfinite(course.curves[shown["peak"]][0, days[0] + 1 :]).any()),
+        "peak_reached": bool(np.isfinite(curves[0, days[0] + 1 :]).any()),
     }
     if shown["deaths"]:
         outcome |= _spread(setup, "deaths", course.curves[shown["deaths"]][:, -1])
@@ -143,7 +149,7 @@ def _gains(
         return measure(baseline.curves) - measure(course.curves)
 
     gains = _spread(
-        setup, "peak_lowered", fewer(lambda curves: np.fmax.reduce(curves[shown["peak"]], axis=1))
+        setup, "peak_lowered", fewer(lambda curves: np.fmax.reduce(_peaking(curves, shown), axis=1))
     )
     counted = [name for name in ("new_confirmed", shown["peak"]) if name in dict(course.system.counters)]
     if counted and counted[0] not in ("new_deaths", "new_recovered"):
