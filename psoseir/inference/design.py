@@ -41,7 +41,7 @@ def design(case: Case, loss: Loss, pilot: Search, *, planned: bool = False) -> D
             problems[str(each.record.region)] = own_design(each, loss, pilot, planned=planned)[0]
         except InputError as error:
             raise InputError(f"{each.record.region} cannot be fitted with the others: {error}") from None
-    return Design(case, join(problems, case.shared))
+    return Design(case, join(problems, case.in_common))
 
 
 def own_design(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from psoseir.model.expression import MOMENT, ONE, ZERO, Node, degree, factors, leaf, leaves, total, walk
 from psoseir.model.noise import FORMS, Noise
@@ -71,25 +72,25 @@ class System:
         """What is followed day by day, beside the observed series."""
         return (*((name, leaf("state", name)) for name in self.compartments), *self.rates, *self.derived)
 
-    @property
+    @cached_property
     def single(self) -> list[str]:
         """The derived values that are one number each, or one for each group."""
         steady = {"number", "datum", "parameter", "group_datum", "group_parameter", "matrix", "eigenvector"}
         return [name for name, node in self.derived if name in self.on_day_0 or node.kinds <= steady]
 
-    @property
+    @cached_property
     def switches(self) -> list[Node]:
         """The times at which a rate may jump within a day."""
         slopes = [*(rate for _, _, rate in self.flows), *(rate for _, rate in self.counters)]
         return [node.args[1] for node in walk(slopes) if node.op == "subtract" and node.args[0] == MOMENT]
 
-    @property
+    @cached_property
     def noise_parameters(self) -> list[str]:
         """Those that change the loss and no curve."""
         moving = {*leaves(self.dynamics, "parameter"), *dict(self.carries)}
         return [name for name in leaves(self.scored, "parameter") if name not in moving]
 
-    @property
+    @cached_property
     def scales(self) -> list[str]:
         """Those among them that are nothing but an sd, whose best value has a closed form."""
         bare = [each for each in self.reports if each.noise.scaled and each.argument.op == "parameter"]
@@ -110,7 +111,7 @@ class System:
         pieces = {f"{piece}_{k}": k for k in range(len(knots) + 1) for piece in self.pieces}
         return {**dict.fromkeys([*self.scalars, *self.members]), **pieces}
 
-    @property
+    @cached_property
     def places(self) -> list[int]:
         """Where among those values each member is, and then where the pieces begin."""
         order = {name: at for at, name in enumerate(dict.fromkeys([*self.scalars, *self.members]))}

@@ -26,7 +26,7 @@ class Case:
     others: str = ""  # a hash of the other regions, vintages and files that have a part in its result
     # For a fit of several regions together: all their cases, this one first, and what they have in common.
     together: tuple["Case", ...] = ()
-    shared: tuple[str, ...] = ()
+    in_common: tuple[str, ...] = ()
 
     @cached_property
     def data_hash(self) -> str:

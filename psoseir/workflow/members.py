@@ -119,12 +119,12 @@ def open_campaign(settings: Settings, progress: Progress | None = None) -> Campa
             _joined(
                 [each for each in members if each.model == name],
                 replace(stored, model=(name,), cluster=None),
-                opened.inputs(name) | whole,
+                {**opened.inputs(name), **whole},
             )
             for name in models
         ]
         several = len(members) > 1
-    return Campaign(stored, opened.inputs(*models) | whole, source.name, members, several, auxiliary)
+    return Campaign(stored, {**opened.inputs(*models), **whole}, source.name, members, several, auxiliary)
 
 
 def _joined(members: list[Member], settings: Settings, inputs: Mapping[str, str]) -> Member:
@@ -138,7 +138,7 @@ def _joined(members: list[Member], settings: Settings, inputs: Mapping[str, str]
     return Member(
         None,
         members[0].model,
-        replace(cases[0], together=tuple(cases), shared=settings.shared),
+        replace(cases[0], together=tuple(cases), in_common=settings.shared),
         settings,
         inputs,
     )

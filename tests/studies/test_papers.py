@@ -1,5 +1,6 @@
 """The published studies reach their reference values, from the run files that users get."""
 
+import shutil
 import tomllib
 from itertools import pairwise
 from pathlib import Path
@@ -10,8 +11,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import psoseir
-from psoseir.model.reading import open_model, read_model
 from psoseir.settings.gathering import gather
+from psoseir.workflow.models import open_models
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -31,20 +32,18 @@ B = "I"
 """
 
 
-def load_model(name, changes=None):
-    file = open_model(name)
-    return read_model(file.text, file.name, changes)
-
-
 def fit(run, trials=3, **settings):
     return psoseir.fit(RUNS / f"{run}.toml", trials=trials, jobs=1, quiet=True, **settings)
 
 
 @pytest.mark.parametrize("path", sorted(RUNS.glob("*.toml")), ids=lambda path: path.stem)
-def test_every_run_file_is_read_with_its_models(path):
+def test_every_run_file_is_read_with_its_models(path, request, tmp_path):
+    if "strata" in tomllib.loads(path.read_text("utf-8")):  # its files lie beside it
+        shutil.copytree(request.getfixturevalue("real_data") / "age", tmp_path / "age")
+        path = Path(shutil.copy(path, tmp_path / "age"))
     verb = "fit" if "source" in tomllib.loads(path.read_text("utf-8")) else "simulate"
     settings = gather(verb, path, {})
-    assert [load_model(name, settings.changes).name for name in settings.model] == list(settings.model) != []
+    assert list(open_models(settings).models) == list(settings.model) != []
 
 
 @pytest.mark.parametrize(
