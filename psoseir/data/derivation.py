@@ -23,7 +23,7 @@ def derive(
     series = dict(reported)
     notices = long_silence(days, name) + unbalanced(days, series, name) + lost_thousands(days, series, name)
     held = {each: np.full(len(days), 7) for each in weekly if each in series and each not in TOTALS}
-    for new in (f"new_{total}" for total in TOTALS if f"new_{total}" in series):
+    for new in (each for each in series if each.startswith("new_")):
         if (longer := held_over(days, series[new], row_spans)) is not None:
             held[new] = longer
             text = (

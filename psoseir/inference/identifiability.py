@@ -3,8 +3,10 @@
 import numpy as np
 
 from psoseir.findings.fit import Derived, TradeOff, Verdict
+from psoseir.inference.curves import is_total
 from psoseir.inference.region import Region
 from psoseir.model.definition import Parameter
+from psoseir.problem.loss import CHI_SQUARED
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
 from psoseir.search.profiles import curvature
@@ -14,30 +16,69 @@ _SHARE = 0.2  # one that may be negative, if its range is less than this share o
 _EDGE = 1e-4  # of the unit cube
 _TRADE_OFF = 0.8  # a correlation
 _FOLLOWED = 0.5  # of a parameter's range
+_CARRIED = 0.5  # the correlation of one error with the next
+_ENOUGH = 39  # independent reports, for which 5% of an NRMSE is the likelihood's 95% threshold
 
 
 def on_bound(unit: float) -> str | None:
     return "lower" if unit <= _EDGE else "upper" if unit >= 1 - _EDGE else None
 
 
-def verdicts(problem: Problem, region: Region, *, poor: bool) -> dict[str, Verdict]:
-    """Empty without profiles, since a sample alone understates a range."""
+def verdicts(problem: Problem, region: Region, optima: Array, *, poor: bool) -> dict[str, Verdict]:
+    """Empty without profiles, since a sample alone understates a range. `optima` are the searches'."""
     if not region.profiles:
         return {}
     ends = np.array([region.points.min(axis=0), region.points.max(axis=0)])
     lows, highs = problem.objective.box.values(ends).tolist()
     held, found = _held_by_bounds(problem, region), {}
+    worth = independent_reports(problem, region.best.point)
+    wider = None if worth is None else _widened(problem, region, optima, worth)
     for index, each in enumerate(problem.fitted):
         verdict, doubt = _verdict(each, lows[index], highs[index], ends[:, index]), None
-        if verdict == "determined" and (poor or index in held):
-            verdict, doubt = (
-                "undetermined",
-                "the fit is poor" if poor else f"it rests on a bound of {held[index]}",
-            )
+        if verdict == "determined":
+            if poor:
+                doubt = "the fit is poor"
+            elif index in held:
+                doubt = f"it rests on a bound of {held[index]}"
+            elif wider is not None:
+                low, high = problem.objective.box.values(wider)[:, index]
+                doubt = (
+                    None
+                    if _verdict(each, low, high, wider[:, index]) == verdict
+                    else "errors add up in running totals"
+                )
+            verdict = "undetermined" if doubt else verdict
         found[each.name] = Verdict(
             verdict, lows[index], highs[index], on_bound(region.best.point[index]), doubt
         )
     return found
+
+
+def independent_reports(problem: Problem, best: Array) -> float | None:
+    """For a fit to running totals alone, how many independent reports they are worth, if that is few.
+
+    An error stays in all later totals, so a close fit says less than it seems to.
+    """
+    if problem.loss.likelihood or not all(is_total(problem, name) for name in problem.targets):
+        return None
+    errors = np.concatenate([each[0] for each in problem.errors(best).values()])
+    size = max(np.abs(each.values[each.days]).max() for each in problem.targets.values())
+    if np.abs(errors).max() <= 1e-4 * size:  # data without noise
+        return None
+    carried = errors[1:] @ errors[:-1] / (errors @ errors)
+    worth = max(len(errors) * (1 - carried) / (1 + carried), 3)  # as for an autoregression of order one
+    return worth if carried > _CARRIED and worth < _ENOUGH else None
+
+
+def _widened(problem: Problem, region: Region, optima: Array, worth: float) -> Array:
+    """Roughly the ends of each parameter's 95% interval, given that many independent reports."""
+    best, ends = region.best, np.array([region.points.min(axis=0), region.points.max(axis=0)])
+    threshold = max(best.cost * np.exp(CHI_SQUARED / worth), region.threshold)
+    ends = best.point + (ends - best.point) * np.sqrt(
+        (threshold - best.cost) / (region.threshold - best.cost)
+    )
+    points = np.vstack([ends, optima[problem.objective.costs(optima) <= threshold]])
+    return np.clip([points.min(axis=0), points.max(axis=0)], 0, 1)
 
 
 def _held_by_bounds(problem: Problem, region: Region) -> dict[int, str]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from psoseir.findings.fit import Peak
 from psoseir.inference.curves import Curves, peaking, tops
-from psoseir.kernel.targets import series_of
 from psoseir.problem.loss import CONFIDENCE
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
@@ -35,15 +34,16 @@ def _trials(problem: Problem, name: str, days: int) -> Array:
     )
 
 
-def noise_band(problem: Problem, point: Array, curves: Mapping[str, Array]) -> tuple[dict[str, Array], ...]:
+def noise_band(
+    problem: Problem, point: Array, curves: Mapping[str, Array], levels: Sequence[float] = LEVELS
+) -> tuple[dict[str, Array], ...]:
     """The limits of the reports around one point's curves."""
     band: tuple[dict[str, Array], ...] = ({}, {})
     for name in problem.targets:
-        series = series_of(name, list(dict(problem.system.observed)))
-        noise, argument = problem.system.reports[series].noise, problem.noise_argument(series, point)[0, 0]
+        noise, argument = problem.report_of(name).noise, problem.noise_argument(name, point)[0, 0]
         trials = _trials(problem, name, len(curves[name]))
         known = np.isfinite(curves[name] + trials)
-        for side, level in zip(band, LEVELS, strict=True):
+        for side, level in zip(band, levels, strict=True):
             side[name] = np.full(len(known), np.nan)
             side[name][known] = noise.quantile(level, curves[name][known], trials[known], argument)
     return band
@@ -53,10 +53,9 @@ def drawn_reports(
     problem: Problem, name: str, points: Array, curves: Array, rng: np.random.Generator
 ) -> Array:
     """One target's, for each point and day."""
-    series = series_of(name, list(dict(problem.system.observed)))
     trials = _trials(problem, name, curves.shape[1])
     known = np.isfinite(curves + trials)
-    noise, argument = problem.system.reports[series].noise, problem.noise_argument(series, points)
+    noise, argument = problem.report_of(name).noise, problem.noise_argument(name, points)
     return np.where(
         known, noise.draw(rng, np.where(known, curves, 0), np.nan_to_num(trials, nan=1), argument), np.nan
     )
@@ -105,9 +104,9 @@ def pointwise(problem: Problem, points: Array) -> Array:
     for block in problem.blocks(points, problem.window.last):
         curves, columns = problem.integrator.curves(problem.objective.rows(block)), []
         for name, target in problem.targets.items():
-            series, days = series_of(name, list(dict(problem.system.observed))), target.days
+            days = target.days
             trials = _trials(problem, name, len(target.values))[days]
-            noise, argument = problem.system.reports[series].noise, problem.noise_argument(series, block)
+            noise, argument = problem.report_of(name).noise, problem.noise_argument(name, block)
             columns.append(noise.log_density(curves[name][:, days], target.values[days], trials, argument))
         blocks.append(np.hstack(columns))
     return np.vstack(blocks)

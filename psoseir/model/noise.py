@@ -63,6 +63,9 @@ class Logs(Noise):
     def residual(self, model: Node, reported: Node, trials: Node, argument: Node) -> Node:
         return apply("log", (apply("max", model, 0) + 1) / (reported + 1))
 
+    def possible(self, reported: Array, trials: Array) -> NDArray[np.bool_]:
+        return reported > -1
+
 
 class Normal(Noise):
     takes, scaled = "sd", True

@@ -12,7 +12,7 @@ from psoseir.model.definition import Model
 from psoseir.model.noise import NOISES
 
 CONFIDENCE = 0.95
-_CHI_SQUARED = 3.841458820694124  # its quantile at CONFIDENCE, with one degree of freedom
+CHI_SQUARED = 3.841458820694124  # its quantile at CONFIDENCE, with one degree of freedom
 _RESOLUTION = 1e-7  # of an NRMSE: data without noise still have a region
 
 
@@ -60,7 +60,7 @@ class Loss:
     def threshold(self, cost: float, tolerance: float) -> float:
         """The highest cost that is about as good as `cost`."""
         if self.likelihood:
-            return cost + _CHI_SQUARED
+            return cost + CHI_SQUARED
         return float(np.sqrt(cost) + max(tolerance * np.sqrt(cost), _RESOLUTION)) ** 2
 
 

@@ -81,7 +81,10 @@ def _inferred(model: Model, window: Window, loss: Loss, found: Observed) -> dict
                 totals[new], name, each = each, new, replace(each, value=each.value.increase)
         argument = formula(dispersion(name), each.value.place) if loss.form == "negative_binomial" else None
         if each.trials and loss.likelihood:
-            raise InputError(f"{name} is a share of {each.trials}, which --loss {loss.name} cannot score.")
+            raise InputError(
+                f"{name} is a share of {each.trials}, which --loss {loss.name} cannot score. "
+                "Leave out --loss, to use the declared noise."
+            )
         wanted[name] = replace(each, noise=loss.form, argument=argument)
     dropped = {"active": "new_confirmed"} | {total: f"new_{total}" for total in TOTALS}
     for name, new in dropped.items() if loss.likelihood else ():
@@ -172,11 +175,11 @@ def _screen(
             f"{observable.noise} noise gives only {noise.needs}. Leave the cell empty, or declare "
             "another noise."
         )
-    if len(negative := days[values < 0]):
+    if len(negative := days[impossible[values[impossible] < 0]]):
         target.weights[negative] = 0
         yield (
-            f"A likelihood cannot score a negative count, so {name} is left out on {len(negative)} of "
-            f"the days, first on {window.label(negative[0])}."
+            f"{'A likelihood' if noise.counts else 'A logarithm'} cannot score a negative count, so {name} "
+            f"is left out on {len(negative)} of the days, first on {window.label(negative[0])}."
         )
     if (fractions := len(impossible) - len(negative)) > 0.25 * np.count_nonzero(values > 0):
         yield (

@@ -16,6 +16,7 @@ from psoseir.problem.bands import match_groups
 from psoseir.problem.case import Case
 from psoseir.problem.covariates import mobility_curve
 from psoseir.problem.initial_state import from_data, preferred_series, seeds
+from psoseir.problem.series import declared_series, observations_for
 from psoseir.problem.window import Band, Window, levels
 
 Array = NDArray[np.float64]
@@ -29,7 +30,7 @@ def open_window(case: Case, model: Model, *, planned: bool = False) -> Window:
     Covariates after `case.end` are used only if they are `planned`. A forecast must never see them.
     """
     end = _last_count(case, model)
-    observations = _observations(case.record, end, model)
+    observations = observations_for(model, case.record, end)
     window = Window(observations, observations.first, case.population or 0.0)
     series = levels(observations)
     opening, notes = _opening(window, series, case, model)
@@ -54,30 +55,11 @@ def _last_count(case: Case, model: Model) -> int | None:
     used = [
         values
         for name, values in record.series.items()
-        if name in (*COUNTS, *model.observe) and name not in plans
+        if name in (*COUNTS, *model.observe, *declared_series(model).values()) and name not in plans
     ]
     days = record.days[np.any(~np.isnan(used), axis=0)] if used else record.days[:0]
     days = days[days <= (np.inf if case.end is None else case.end)]
     return int(days[-1]) if len(days) else case.end
-
-
-def _observations(record: Record, end: int | None, model: Model) -> Observations:
-    """A column that the model declares to be a count per period is no total, whatever its name."""
-    declared = [name for name, each in model.observe.items() if each.noise and each.counted]
-    hidden = {name: f"{name} " for name in declared if name in ("active", *TOTALS) and name in record.series}
-    if not hidden:
-        return record.observations(end)
-    found = replace(
-        record, series={hidden.get(name, name): each for name, each in record.series.items()}
-    ).observations(end)
-    names = {name: name for name in found.series if name not in hidden} | {
-        alias: name for name, alias in hidden.items()
-    }
-    return replace(
-        found,
-        series={names[name]: each for name, each in found.series.items() if name in names},
-        spans={names[name]: each for name, each in found.spans.items() if name in names},
-    )
 
 
 def _on_days(observations: Observations, first: int, last: int) -> Observations:
@@ -108,11 +90,18 @@ def _opening(window: Window, series: Mapping[str, Array], case: Case, model: Mod
     if case.start is None:
         opening = _first_complete_day(series, model, _threshold_day(window, series, model))
         fixed = [name for name, fitted in given.items() if not fitted]
+        late = opening and model.fitting.threshold
+        reason = "by the model's threshold" if late else "the day of the first report"
         note = (
-            f"Day 0 is {window.label(opening)}, by the model's threshold, so that is when it has the given "
+            f"Day 0 is {window.label(opening)}, {reason}, so that is when the model has the given "
             f"{listing(fixed)}. If that is meant for another day, give it as --start."
         )
-        return opening, [note] if fixed and opening and model.fitting.threshold else []
+        # A first count of new cases shows that the outbreak began before its day.
+        earlier = not needing and any(
+            each.counted and name in series and np.isfinite(series[name][0])
+            for name, each in model.observe.items()
+        )
+        return opening, [note] if fixed and (late or earlier) else []
     wanted, observations = case.start - window.first, window.observations
     if wanted >= observations.length:
         raise InputError(
@@ -176,7 +165,7 @@ def _covariates(
         place = window.first - int(record.days[0]) + early
         found["mobility"], warnings = mobility_curve(factors, place, case.mobility_trend, window.label)
     if model.covariates:
-        known = record.observations(None if planned else case.end)
+        known = observations_for(model, record, None if planned else case.end)
         for name, column in model.covariates.items():
             if column not in known.series:
                 raise InputError(
@@ -198,7 +187,7 @@ def _with_groups(window: Window, case: Case, model: Model) -> Window:
     bands = {}
     for match in matches:
         parts = [
-            _on_days(_observations(records[each], whole.last, model), whole.first, whole.last)
+            _on_days(observations_for(model, records[each], whole.last), whole.first, whole.last)
             for each in match.reported
         ]
         bands[match.label] = Band(match.groups, reduce(_added, parts))

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from psoseir.kernel.accuracy import checked, converged_curves
 from psoseir.kernel.integrator import MOST_STEPS, Integrator
-from psoseir.kernel.targets import Target
+from psoseir.kernel.targets import Target, series_of
 from psoseir.kernel.timeline import Timeline
 from psoseir.model.definition import Formula, Model, Observable, Parameter
 from psoseir.model.expression import evaluate
 from psoseir.model.groups import member, split_member
-from psoseir.model.system import System
+from psoseir.model.system import Report, System
 from psoseir.problem.loss import Loss, scale
 from psoseir.problem.window import Window
 from psoseir.search.objective import Array, Box, Objective
@@ -179,10 +179,13 @@ class Problem:
         squares = sum((each**2).sum() for each in self.errors(point).values())
         return float(self.count * np.log(max(squares / self.count, 1e-300)) + penalty)
 
-    def noise_argument(self, series: int, points: Array) -> Array:
-        """The k or sd of one observed series, with a row for each point."""
+    def report_of(self, target: str) -> Report:
+        return self.system.reports[series_of(target, list(dict(self.system.observed)))]
+
+    def noise_argument(self, target: str, points: Array) -> Array:
+        """Its k or sd, with a row for each point."""
         values = dict(zip(self.system.scalars, self.objective.rows(points).T, strict=False))
-        found = evaluate(self.system.reports[series].argument, {**self.timeline.data, **values})
+        found = evaluate(self.report_of(target).argument, {**self.timeline.data, **values})
         return np.broadcast_to(found, len(np.atleast_2d(points)))[:, None]
 
     @property

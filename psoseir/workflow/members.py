@@ -1,6 +1,6 @@
 """Open a run's data and models, and pair each region with each model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,10 @@ from psoseir.data.tables.headers import COUNTS
 from psoseir.errors import InputError, suggestion
 from psoseir.findings import Findings
 from psoseir.model.definition import Model
-from psoseir.model.names import data_names
 from psoseir.problem.case import Case
 from psoseir.problem.covariates import TRENDS
 from psoseir.problem.knots import check_divided
+from psoseir.problem.series import columns_of, reading_for
 from psoseir.settings.declaration import Settings
 from psoseir.studies.study import Auxiliary, Study
 from psoseir.workflow.auxiliary import HISTORY_FILE, open_auxiliary
@@ -79,9 +79,16 @@ def open_campaign(settings: Settings, progress: Progress | None = None) -> Campa
     for model in models.values():
         _check_columns(settings, model)
     strata = [model.strata.name for model in models.values() if model.strata]
-    wanted = tuple(dict.fromkeys(name for model in models.values() for name in _columns_of(model)))
-    reading = replace(settings.reading, stratum=next(iter(strata), None), wanted=wanted)
+    reading = replace(settings.reading, stratum=next(iter(strata), None))
+    readings = {name: reading_for(model, reading) for name, model in models.items()}
+    reading = next(iter(readings.values()), reading)
     source = open_source(settings.source, reading, progress)
+    # What one model declares of a column must not change it for another.
+    others = {
+        name: open_source(settings.source, each, progress)
+        for name, each in readings.items()
+        if each != reading
+    }
     everywhere = "all" in settings.region and "all" not in source.regions
     regions = [
         *(source.regions if everywhere else ()),
@@ -111,7 +118,12 @@ def open_campaign(settings: Settings, progress: Progress | None = None) -> Campa
         data = {DATA_FILE: copy.of(region), **copies} if copy else copies
         apart = settings.shared and any("[" in name for name in settings.parameters)
         theirs = open_models(for_region(settings, region, records)) if apart else opened
-        members += _members(own, region, record, theirs, data, progress)
+        found = _members(own, region, record, theirs, data, progress)
+        for at, name in enumerate(models):
+            if name in others:
+                [again] = _records(others[name], [region]).values()
+                found[at] = _members(own, region, again, theirs, data, progress)[at]
+        members += found
     whole = {DATA_FILE: copy.whole, **copies} if copy else copies
     several = len(members) > 1 or (everywhere and bool(source.regions))
     if settings.shared:
@@ -144,7 +156,7 @@ def _joined(members: list[Member], settings: Settings, inputs: Mapping[str, str]
     )
 
 
-def _records(source: Source, regions: list[str] | list[None]) -> dict[str | None, Record | InputError]:
+def _records(source: Source, regions: Sequence[str | None]) -> dict[str | None, Record | InputError]:
     """A mistyped region stops the run. One that the source lists but cannot read fails alone."""
     records: dict[str | None, Record | InputError] = {}
     for region in regions:
@@ -222,20 +234,8 @@ def _case(settings: Settings, record: Record, progress: Progress | None) -> Case
     return replace(case, notes=tuple(changed_data(settings.rerun_of, case)))
 
 
-def _columns_of(model: Model) -> list[str]:
-    """The series that it observes or uses."""
-    first = [
-        name
-        for each, ways in model.initial.items()
-        for way in ways
-        for name in data_names(model, each, way.formulas)
-    ]
-    trials = [each.trials for each in model.observe.values() if each.trials]
-    return [*model.observe, *model.covariates.values(), *first, *trials]
-
-
 def _check_columns(settings: Settings, model: Model) -> None:
-    known = ["date", "region", "country", "population", "as_of", *COUNTS, *_columns_of(model)]
+    known = ["date", "region", "country", "population", "as_of", *COUNTS, *columns_of(model)]
     known += [model.strata.name] if model.strata else []
     for name in settings.column:
         if name not in known:

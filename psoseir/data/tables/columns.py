@@ -83,7 +83,7 @@ def read_columns(table: Table, reading: Reading, lines: Lines, labels: Collectio
     values = {renamed.get(series, series): each for series, each in values.items()}
     chosen = {renamed.get(series, series): each for series, each in chosen.items()}
     for series in ("active", *TOTALS, "population"):
-        if series in values and (negative := values[series] < 0).any():
+        if series in values and series not in reading.declared and (negative := values[series] < 0).any():
             cause = "and a count of people can't be negative. Leave the cell empty if it is unknown."
             faults.append(Fault(chosen[series], negative, cause, "missing"))
             values[series][negative] = np.nan
@@ -113,7 +113,11 @@ def read_columns(table: Table, reading: Reading, lines: Lines, labels: Collectio
         {series: column.header for series, column in chosen.items()},
         meant,
         tuple(column.header for column in free if column not in taken and column.header),
-        (*warnings, *_overlooked(table, free, chosen), *_levels(values, meant)),
+        (
+            *warnings,
+            *_overlooked(table, [each for each in free if each not in stated.values()], chosen),
+            *_levels(values, meant),
+        ),
         tuple(faults),
         tuple(doubts),
     )
@@ -128,11 +132,12 @@ def _stated(table: Table, reading: Reading, free: list[Column]) -> dict[str, Col
     }
     for key in (str, fold):
         for name in reading.wanted:
-            if name not in (*KNOWN, *stated):
+            series = reading.declared.get(name, name)
+            if series not in stated and (name not in KNOWN or name in reading.declared):
                 found = [
                     each for each in free if key(each.header) == key(name) and each not in stated.values()
                 ]
-                stated |= {name: found[0]} if found and key(name) else {}
+                stated |= {series: found[0]} if found and key(name) else {}
     return stated
 
 

@@ -50,7 +50,8 @@ class Reading:
     as_of: str | int | None = None
     end: str | int | None = None  # days without a case run up to it, and later cells need not be sound
     stratum: str | None = None  # the name of the model's groups, such as "age"
-    wanted: tuple[str, ...] = ()  # the series that the models observe or use
+    wanted: tuple[str, ...] = ()  # the series that the model observes or uses
+    declared: Mapping[str, str] = field(default_factory=dict)  # those that it defines -> what each is read as
     labelled: bool = False  # it holds groups' sizes or a matrix, whose headers may look like numbers
 
     def __post_init__(self) -> None:

@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 
 from psoseir.inference.trials import Search, best_of
-from psoseir.model.groups import split_member
 from psoseir.problem.problem import Problem
 from psoseir.search.refining import refine
 
 Fitted = tuple[str, Problem, Mapping[str, float]]  # a model's name, its problem, and its best fit
-Reports = set[tuple[str, int, int, str]]  # each one's series, day and days covered, and how it is measured
+Series = tuple[str, dict[tuple[int, int], float]]  # its name, and its values by day and days covered
+Report = tuple[str, int]  # a target of one problem, and a day
 
 _TRIALS = 8  # of a model that is fitted again
 
 
 def ranked(fits: Sequence[Fitted]) -> list[dict[str, Any]]:
     """A row for each model, the lowest AIC first; none if they have too few reports in common."""
-    common = set.intersection(*(_reports(problem) for _, problem, _ in fits))
+    seen: list[Series] = []
+    reports = [_reports(problem, seen) for _, problem, _ in fits]
+    common = set.intersection(*map(set, reports))
     if len(common) <= max(len(problem.fitted) for _, problem, _ in fits) + 1:
         return []
-    rows = [{"model": name, **_row(problem, best, common)} for name, problem, best in fits]
+    rows = [
+        {"model": name, **_row(problem, best, {own[each] for each in common})}
+        for (name, problem, best), own in zip(fits, reports, strict=True)
+    ]
     rows.sort(key=lambda row: row["aic"])
     return [
         row | {f"delta_{key}": row[key] - min(each[key] for each in rows) for key in ("aic", "bic")}
@@ -30,25 +35,40 @@ def ranked(fits: Sequence[Fitted]) -> list[dict[str, Any]]:
     ]
 
 
-def _reports(problem: Problem) -> Reports:
-    """A probability of a count and a density of a measurement cannot be compared, nor either with a plain
-    loss.
+def _reports(problem: Problem, seen: list[Series]) -> dict[tuple[int, int, int, str], Report]:
+    """By series, day, days covered and measure. Series are added to `seen`, and known by their place in it.
+
+    A probability of a count, a density of a measurement and a plain loss cannot be compared.
     """
-    reports = dict(zip(problem.observed, problem.system.reports, strict=True))
-    found = set()
+    found: dict[tuple[int, int, int, str], Report] = {}
+    taken = set[int]()
     for name, target in problem.targets.items():
-        noise = reports.get(name) or reports[split_member(name)[0]]
-        kind = (
-            ("count" if noise.noise.counts else "density") if problem.loss.likelihood else problem.loss.name
-        )
-        spans = np.zeros(len(target.values), int) if target.spans is None else target.spans
-        found |= {(name, problem.window.first + day, int(spans[day]), kind) for day in target.days.tolist()}
+        noise = problem.report_of(name).noise
+        kind = ("count" if noise.counts else "density") if problem.loss.likelihood else problem.loss.name
+        values = target.values if target.trials is None else np.round(target.values * target.trials)
+        days = {
+            (problem.window.first + day, 0 if target.spans is None else int(target.spans[day])): day
+            for day in target.days.tolist()
+        }
+        own = name, {key: float(values[day]) for key, day in days.items()}
+        same = [at for at, each in enumerate(seen) if at not in taken and _same(each, own)]
+        if not same:
+            seen.append(own)
+        taken.add(place := same[0] if same else len(seen) - 1)
+        found |= {(place, *key, kind): (name, day) for key, day in days.items()}
     return found
 
 
-def _row(problem: Problem, best: Mapping[str, float], common: Reports) -> dict[str, Any]:
+def _same(one: Series, other: Series) -> bool:
+    """Models may call one column by different names, or read different numbers under one name."""
+    shared = one[1].keys() & other[1].keys()
+    alike = one[0] == other[0] or len({one[1][key] for key in shared}) > 2
+    return alike and all(one[1][key] == other[1][key] for key in shared)
+
+
+def _row(problem: Problem, best: Mapping[str, float], common: set[Report]) -> dict[str, Any]:
     point = problem.objective.box.unit(np.array([best[name] for name in problem.names]))
-    count, refitted = len(problem.fitted), _reports(problem) != common
+    count, refitted = len(problem.fitted), len(common) < problem.count
     if refitted:  # or the model that was fitted to just these reports would have the advantage
         problem = _cut(problem, common)
         found = min(
@@ -77,8 +97,8 @@ def _row(problem: Problem, best: Mapping[str, float], common: Reports) -> dict[s
     }
 
 
-def _cut(problem: Problem, common: Reports) -> Problem:
-    kept, targets = {(name, day - problem.window.first) for name, day, *_ in common}, {}
+def _cut(problem: Problem, kept: set[Report]) -> Problem:
+    targets = {}
     for name, target in problem.targets.items():
         targets[name] = replace(
             target, weights=target.weights * [(name, day) in kept for day in range(len(target.weights))]

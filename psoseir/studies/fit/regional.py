@@ -16,8 +16,9 @@ from psoseir.problem.case import Case
 from psoseir.problem.problem import Share
 from psoseir.search.objective import Array
 from psoseir.studies.fit.misfit import misses, poor_fit
+from psoseir.studies.fit.scatter import noise_warnings
 from psoseir.studies.fit.summary import series_errors
-from psoseir.studies.fit.warnings import fit_warnings, noise_warnings
+from psoseir.studies.fit.warnings import fit_warnings
 
 _SHOWN_CURVES = 50  # of probable trials, over all regions
 
@@ -47,7 +48,8 @@ def regional(
         curves = replace(curves, predictive=noise_band(problem, best, curves.best))
         held = shares_held(problem, curves.predictive)
     poor = misses(problem, best)
-    found = verdicts(problem, region, poor=bool(poor)) if region else {}
+    optima = np.vstack([ensemble.rival.point, *([] if ensemble.refined is None else ensemble.refined)])
+    found = verdicts(problem, region, optima[:, share.columns], poor=bool(poor)) if region else {}
     shown = np.flatnonzero(ensemble.probable)[: max(_SHOWN_CURVES // len(ensemble.problem.shares), 5)]
     return Regional(
         warnings=[

@@ -9,15 +9,13 @@ from psoseir.findings.fit import Verdict
 from psoseir.inference.curves import Curves
 from psoseir.inference.design import Design
 from psoseir.inference.ensemble import Ensemble
-from psoseir.inference.identifiability import on_bound
+from psoseir.inference.identifiability import independent_reports, on_bound
 from psoseir.inference.region import MOST_PROFILED, Region
-from psoseir.kernel.targets import Target
 from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array
 from psoseir.studies.fit.misfit import series_names
 
 _WILD_RT = 30  # measles reaches about 18
-_OVERDISPERSED = 2.0  # deviance for each degree of freedom
 
 
 def fit_warnings(
@@ -27,6 +25,14 @@ def fit_warnings(
     yield from model_warnings(problem, curves)
     if priors := [each.name for each in problem.fitted if each.prior and each.prior.arguments]:
         yield f"A fit passes over priors, here those of {listing(priors)}. psoseir sample uses them."
+    if any(each.verdict == "determined" or each.doubt for each in verdicts.values()) and (
+        worth := independent_reports(problem, best)
+    ):
+        yield (
+            f"Only running totals are fitted, and each error stays in all later ones: the {problem.count:,} "
+            f"reports are worth about {worth:.0f} independent ones, so the ranges are too narrow. "
+            "--loss negative-binomial fits the increases, and gives confidence intervals."
+        )
     if "active" in problem.model.observe and "active" not in problem.window.series:
         loose = [
             name
@@ -92,65 +98,6 @@ def _rising(problem: Problem, curves: Curves) -> Iterator[str]:
                 "Do not read them, or a peak after the data, as a forecast: use psoseir forecast, "
                 "or hold the rate level with psoseir simulate."
             )
-
-
-def noise_warnings(problem: Problem, best: Array, held: Mapping[str, float]) -> Iterator[str]:
-    """Where the reports do not scatter as the likelihood takes them to."""
-    if not problem.loss.likelihood:
-        return
-    errors, reports = problem.errors(best), dict(zip(problem.observed, problem.system.reports, strict=True))
-    levels = [name for name, each in problem.targets.items() if each.spans is None]
-    if carried := [name for name in levels if _carries_over(problem.targets[name], errors[name][0])]:
-        yield (
-            f"A likelihood takes each report as independent, but those of {series_names(carried)} carry "
-            "over from day to day, so the intervals are too narrow. If they are running totals, "
-            "observe their increases, "
-            'as in new_cases = "new(S -> I)".'
-        )
-    counts = [name for name in problem.targets if name not in levels]
-    if running := [name for name in counts if _in_runs(problem.targets[name], errors[name][0])]:
-        yield (
-            f"The reports of {series_names(running)} stay above or below the fit for long stretches, which "
-            "independent noise would not. The model misses something, and the intervals are too narrow."
-        )
-    if all(each.form == "poisson" for each in reports.values()):
-        ratio = problem.objective.costs(best)[0] / (problem.count - len(problem.fitted))
-        if ratio > _OVERDISPERSED:
-            advice = "Use --loss negative-binomial." if problem.loss.form else "Declare negative_binomial(k)."
-            yield (
-                f"The counts vary {ratio:,.1f} times as much around the fit as Poisson counts would, so the "
-                f"intervals are too narrow. {advice}"
-            )
-            return
-    # Three standard errors below what the band claims.
-    least = {name: 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(each.days)) for name, each in problem.targets.items()}
-    if narrow := [
-        f"{series_names([name])} ({share:.0%})" for name, share in held.items() if share < least[name]
-    ]:
-        yield (
-            f"The 95% band of the noise holds too few reports of {listing(narrow)}, so the intervals are too "
-            "narrow. Mend the fit, or declare a wider noise."
-        )
-
-
-def _carries_over(target: Target, errors: Array) -> bool:
-    """Whether the series never falls, or each error is much like the one before."""
-    values = target.values[target.days]
-    if len(values) < 8:
-        return False
-    rising = (np.diff(values) >= 0).all() and values[-1] > values[0]
-    return bool(rising or errors[1:] @ errors[:-1] > max(0.5, 3 / np.sqrt(len(values))) * (errors @ errors))
-
-
-def _in_runs(target: Target, errors: Array) -> bool:
-    """By the errors' signs, since their sizes follow the counts. Small counts lean to one side anyway."""
-    signs = np.sign(errors[errors + target.values[target.days] > 10])
-    exact = np.abs(errors).max(initial=0) <= 1
-    return (
-        len(signs) > 12
-        and not exact
-        and signs[1:] @ signs[:-1] > 3.5 * np.sqrt(len(signs)) + 0.1 * len(signs)
-    )
 
 
 def of_method(plan: Design, ensemble: Ensemble, error: float, region: Region | None) -> list[str]:

@@ -122,7 +122,7 @@ def _curves(problem: Problem, point: Array, last: int) -> dict[str, Array]:
 
 
 def _as_target(target: Target, curves: dict[str, Array], problem: Problem) -> Array:
-    name = str(target.told_by(problem.model.observe))
+    name = str(target.told_by(problem.model))
     curve, period = curves[name], problem.window.observations.period
     days = np.arange(len(curve))
     if problem.model.observe[name].counted:

@@ -12,6 +12,7 @@ from psoseir.data.tables.headers import COUNTS
 from psoseir.errors import InputError
 from psoseir.inference.trials import Search
 from psoseir.problem.case import Case
+from psoseir.problem.series import declared_series
 from psoseir.studies.forecast.cleaning import Cleaned, clean
 from psoseir.studies.forecast.scores import Values
 from psoseir.studies.forecast.targets import Target, choose_targets
@@ -76,8 +77,8 @@ class Snapshot:
 
     def _chosen(self, present: list[str]) -> tuple[Target, ...]:
         if model := self.case.model:
-            told = [name for name in present if Target(name).told_by(model.observe)]
-            return choose_targets(told, model.observe)
+            told = [name for name in present if Target(name).told_by(model)]
+            return choose_targets(told, [*model.observe, *declared_series(model).values()])
         return choose_targets(present, self.method.named)
 
     @cached_property

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from psoseir.data import Observations
 from psoseir.data.tables.headers import TOTALS
+from psoseir.model.definition import Model
+from psoseir.problem.series import declared_series
 from psoseir.studies.forecast.scores import Values
 
 USUAL = ("active", "new_confirmed", "new_deaths")
@@ -43,12 +45,13 @@ class Target:
             return 1.0
         return float(min(1, positive.min(), positive.max() / 1000))
 
-    def told_by(self, observed: Collection[str]) -> str | None:
+    def told_by(self, model: Model) -> str | None:
         """The series, among those that a model observes, that this target is worked out from."""
-        total = self.name.removeprefix("new_")
-        return (
-            self.name if self.name in observed else total if total in TOTALS and total in observed else None
-        )
+        total, declared = self.name.removeprefix("new_"), declared_series(model)
+        if self.name in model.observe:
+            return self.name
+        told = total in model.observe and (total in TOTALS or declared.get(total) == self.name)
+        return total if told else None
 
     def is_current(self, observations: Observations) -> bool:
         recent = max(_STALE, 2 * observations.period)

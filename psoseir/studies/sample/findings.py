@@ -20,6 +20,7 @@ from psoseir.problem.building import horizon_warnings
 from psoseir.search.objective import Array, Found
 from psoseir.settings.declaration import Settings
 from psoseir.studies.fit.misfit import misses, poor_fit
+from psoseir.studies.fit.scatter import noise_warnings
 from psoseir.studies.fit.summary import (
     by_region,
     problem_summary,
@@ -27,7 +28,7 @@ from psoseir.studies.fit.summary import (
     regional_warnings,
     resolved_settings,
 )
-from psoseir.studies.fit.warnings import model_warnings, noise_warnings
+from psoseir.studies.fit.warnings import model_warnings
 from psoseir.studies.sample.draws import Draws
 
 _UNINFORMED = 0.8  # of the prior's spread, on the scale of its own quantiles

@@ -71,6 +71,7 @@ def from_fit(fit: Mapping[str, Any], horizon: int, fixed: Mapping[str, Any]) -> 
         warnings.append(
             f"The first {carried - 1:,} of the band's {fit['probable']:,} points are carried along."
         )
+    replaced = [name for name in fixed if name in values]
     for name, value in fixed.items():
         if name not in (*values, *(each.trials for each in observed.values())) or isinstance(value, dict):
             raise InputError(
@@ -78,8 +79,10 @@ def from_fit(fit: Mapping[str, Any], horizon: int, fixed: Mapping[str, Any]) -> 
                 f"{suggestion(name, values)}"
             )
         values[name] = np.array([float(value)])
-    if fixed:
-        warnings.append(f"Set for all days, in place of the fit's own values and ranges: {listing(fixed)}.")
+    if replaced:
+        warnings.append(
+            f"Set for all days, in place of the fit's own values and ranges: {listing(replaced)}."
+        )
     period, monthly = int(fit["period"]), 28 <= int(fit["period"]) <= 31 and calendar.dated
     targets = {name: _target(None, end, period) for name in observed if name not in series.values()}
     for name, reported in fit["reported"].items():
@@ -103,7 +106,7 @@ def from_fit(fit: Mapping[str, Any], horizon: int, fixed: Mapping[str, Any]) -> 
         end=end,
         steps=int(fit["steps"]),
         warnings=warnings,
-        ending={} if fixed else fit["ending"],
+        ending={} if replaced else fit["ending"],
     )
 
 

@@ -1,0 +1,84 @@
+"""Warn where the reports do not scatter as the likelihood takes them to."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from psoseir.errors import listing
+from psoseir.inference.predictive import noise_band
+from psoseir.kernel.targets import Target
+from psoseir.problem.problem import Problem
+from psoseir.search.objective import Array
+from psoseir.studies.fit.misfit import series_names
+
+_OVERDISPERSED = 2.0  # deviance for each degree of freedom
+_MIDDLE = (0.45, 0.55)  # quantiles of the noise, between which a report is on neither side
+_ERRORS = 3  # standard errors that chance is allowed
+
+
+def noise_warnings(problem: Problem, best: Array, held: Mapping[str, float]) -> Iterator[str]:
+    if not problem.loss.likelihood:
+        return
+    yield from _dependent(problem, best)
+    if all(each.form == "poisson" for each in problem.system.reports):
+        ratio = problem.objective.costs(best)[0] / (problem.count - len(problem.fitted))
+        if ratio > _OVERDISPERSED:
+            advice = "Use --loss negative-binomial." if problem.loss.form else "Declare negative_binomial(k)."
+            yield (
+                f"The counts vary {ratio:,.1f} times as much around the fit as Poisson counts would, so the "
+                f"intervals are too narrow. {advice}"
+            )
+            return
+    least = {
+        name: 0.95 - _ERRORS * np.sqrt(0.95 * 0.05 / len(each.days)) - 1 / len(each.days)
+        for name, each in problem.targets.items()
+    }
+    if narrow := [
+        f"{series_names([name])} ({share:.0%})" for name, share in held.items() if share < least[name]
+    ]:
+        yield (
+            f"The 95% band of the noise holds too few reports of {listing(narrow)}, so the intervals are too "
+            "narrow. Mend the fit, or declare a wider noise."
+        )
+
+
+def _dependent(problem: Problem, best: Array) -> Iterator[str]:
+    curves = {name: each[0] for name, each in problem.curves(best).items()}
+    low, high = noise_band(problem, best, curves, _MIDDLE)
+    totals, others = [], []
+    for name, target in problem.targets.items():
+        runs = _in_runs(
+            target, curves[name], low[name], high[name], counts=problem.report_of(name).noise.counts
+        )
+        if _like_a_total(target) and (runs or problem.loss.form):
+            totals.append(name)
+        elif runs:
+            others.append(name)
+    if totals:
+        yield (
+            f"A likelihood takes each report as independent, but those of {series_names(totals)} never fall. "
+            "If they are running totals, the intervals are too narrow: give their increases as a column, and "
+            'observe that as in cases = { value = "new(S -> I)", noise = "negative_binomial(k)" }.'
+        )
+    if others:
+        yield (
+            f"The reports of {series_names(others)} stay above or below the fit for long stretches, which "
+            "independent noise would not. The model misses something, and the intervals are too narrow."
+        )
+
+
+def _like_a_total(target: Target) -> bool:
+    values = target.values[target.days]
+    return target.spans is None and len(values) >= 8 and bool(np.diff(values).min() >= 0 < np.ptp(values))
+
+
+def _in_runs(target: Target, curve: Array, low: Array, high: Array, *, counts: bool) -> bool:
+    """By the side of the noise's median that each report is on, which is even odds under any noise."""
+    values, curve, low, high = (each[target.days] for each in (target.values, curve, low, high))
+    if np.abs(values - curve).max() <= 1e-3 * np.abs(values).max():  # data without noise
+        return False
+    signs = (values > high) * 1 - (values < low)
+    if counts:  # a small one has no room below its median
+        signs = signs[low * (1 if target.trials is None else target.trials[target.days]) >= 3]
+    signs = signs[signs != 0]
+    return bool(signs[1:] @ signs[:-1] > _ERRORS * np.sqrt(len(signs)))
