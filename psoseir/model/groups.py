@@ -2,8 +2,10 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -19,14 +21,19 @@ _YEARS = r"\s*(?:y|yrs?|years?(?: old)?|jahre|anni|ans|años)?"
 _BANDS: Sequence[tuple[str, Any]] = (
     (rf"(\d+)\s*(?:[-–—_]|to|bis)\s*[ay]?(\d+){_YEARS}", lambda low, high: (low, high + 1)),
     (rf"(\d+){_YEARS}\s*(?:\+|plus|(?:and|or|&) (?:over|older|above)){_YEARS}", lambda low: (low, math.inf)),
-    (rf"(?:>=|≥)\s*(\d+){_YEARS}", lambda low: (low, math.inf)),
-    (rf"(?:<|under)\s*(\d+){_YEARS}", lambda high: (0, high)),
+    (rf"(?:>=|≥|y_ge)\s*(\d+){_YEARS}", lambda low: (low, math.inf)),
+    (rf"(?:>|over)\s*(\d+){_YEARS}", lambda low: (low + 1, math.inf)),
+    (rf"(?:<|under|y_lt)\s*(\d+){_YEARS}", lambda high: (0, high)),
     (r"\[(\d+),\s*(\d+)\)", lambda low, high: (low, high)),
+    (r"\[(\d+),\s*inf[)\]]", lambda low: (low, math.inf)),
 )
 
 
+@lru_cache(maxsize=4096)  # a matrix asks for each name in every row
 def age_band(label: str) -> Band | None:
-    """For labels such as 0-19, A05-A14, 80+ and <5."""
+    """For labels such as 0-19, A05-A14, 80+ and <5, and for a single year of age."""
+    if year := re.fullmatch(rf"(\d{{1,3}}){_YEARS}", label.strip().casefold()):
+        return int(year[1]), int(year[1]) + 1
     text = re.sub(r"^(?:aged?|a|y)[\s_]*(?=\d)", "", label.strip().casefold())
     for pattern, band in _BANDS:
         if found := re.fullmatch(pattern, text):
@@ -41,7 +48,7 @@ def band_label(band: Band) -> str:
 
 def same_name(label: str) -> object:
     """What two spellings of one group have in common."""
-    return age_band(label) or " ".join(label.casefold().split())
+    return age_band(label) or " ".join(unicodedata.normalize("NFKC", label).casefold().split())
 
 
 def member(name: str, label: str) -> str:

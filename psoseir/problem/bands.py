@@ -1,6 +1,7 @@
 """Match the groups of the data to a model's."""
 
 import math
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
@@ -23,7 +24,8 @@ class Match:
 def match_groups(strata: Strata, labels: Collection[str], place: str) -> tuple[list[Match], list[str]]:
     """With warnings that say what was summed, and what was left out."""
     own, theirs = _bands(strata.labels), _bands(labels)
-    if len(own) < len(strata.labels) or not theirs:
+    numbered = all(label.strip().isdecimal() for label in (*own, *theirs))  # such names may be codes
+    if len(own) < len(strata.labels) or not theirs or numbered:
         return _by_name(strata, labels, place)
     edges = sorted(
         {edge for band in own.values() for edge in band} & {edge for band in theirs.values() for edge in band}
@@ -46,7 +48,7 @@ def match_groups(strata: Strata, labels: Collection[str], place: str) -> tuple[l
         warnings.append(f"The data's age bands are not the model's, so both are summed to {bands}.")
     if unused := [label for label in labels if not any(label in each.reported for each in matches)]:
         warnings.append(f"The counts of {listing(unused)} fit no band of the model's, and are left out.")
-    return matches, warnings
+    return matches, warnings + _of_absent(strata, matches)
 
 
 def groups_in(strata: Strata, label: str) -> tuple[int, ...]:
@@ -57,16 +59,18 @@ def groups_in(strata: Strata, label: str) -> tuple[int, ...]:
 
 
 def _bands(labels: Collection[str]) -> dict[str, Band]:
-    """By rising age. In 0-10 and 10-20, the first ends where the second begins."""
+    """By rising age. In 0-10 and 10-20 the first ends where the second begins, and >90 follows on 80-89."""
     found = sorted((band, label) for label in labels if (band := age_band(label)))
-    following = [band[0] for band, _ in found[1:]] + [math.inf]
-    return {
-        label: (
-            low,
-            high - 1 if high == later + 1 else math.inf if high >= _OLDEST and later == math.inf else high,
-        )
-        for ((low, high), label), later in zip(found, following, strict=False)
-    }
+    bands, before = {}, math.nan
+    for at, ((low, high), label) in enumerate(found):
+        if at + 1 < len(found):
+            high -= high == found[at + 1][0][0] + 1
+        elif high >= _OLDEST:
+            high = math.inf
+        if low == before + 1 and re.match(r"\s*(>(?!=)|over)", label, re.IGNORECASE):
+            low = before
+        bands[label], before = (low, high), high
+    return bands
 
 
 def _covering(bands: dict[str, Band], whole: Band) -> list[str]:
@@ -86,5 +90,10 @@ def _by_name(strata: Strata, labels: Collection[str], place: str) -> tuple[list[
             )
         found.setdefault(keys.index(same_name(label)), []).append(label)
     matches = [Match(strata.labels[at], (at,), tuple(found[at])) for at in sorted(found)]
-    absent = [label for at, label in enumerate(strata.labels) if at not in found]
-    return matches, [f"The data have no counts for {listing(absent)}."] if absent else []
+    return matches, _of_absent(strata, matches)
+
+
+def _of_absent(strata: Strata, matches: list[Match]) -> list[str]:
+    matched = {at for each in matches for at in each.groups}
+    absent = [label for at, label in enumerate(strata.labels) if at not in matched]
+    return [f"The data have no counts for {listing(absent)}."] if absent else []

@@ -15,6 +15,7 @@ from psoseir.errors import InputError
 from psoseir.files import parse_toml
 from psoseir.model import ModelFile
 from psoseir.model.definition import Model
+from psoseir.model.groups import MOST_GROUPS
 from psoseir.model.reading import open_model, read_model
 from psoseir.settings.declaration import Settings
 from psoseir.settings.gathering import user_path
@@ -79,7 +80,7 @@ class _Copies:
                 from psoseir.data.tables.labelled import labelled_numbers
 
                 path = folder / user_path(entry)
-                numbers[name] = rows = labelled_numbers(path, people=table == "strata")
+                numbers[name] = rows = labelled_numbers(path, MOST_GROUPS, people=table == "strata")
                 if table == "strata":
                     if any(len(row) != 1 for row in rows.values()):
                         raise InputError(f"{path.name} must have one column of names, and one of sizes.")

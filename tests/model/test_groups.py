@@ -1,0 +1,163 @@
+"""Groups' names and sizes, matrices as people save them, and the limits."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import psoseir
+from psoseir import InputError
+from psoseir.model.groups import age_band
+from psoseir.settings.gathering import gather
+from psoseir.workflow.models import open_models
+
+AGES = {"0-19": 200_000, "20-59": 500_000, "60+": 300_000}
+CONTACTS = ((8, 3, 0.3), (1.4, 7, 0.8), (0.2, 1.3, 1.9))
+FILE = "group,0-19,20-59,60+\n0-19,8,3,0.3\n20-59,1.4,7,0.8\n60+,0.2,1.3,1.9\n"
+
+
+@pytest.fixture
+def opened(tmp_path):
+    """Opens seir-age. Text or bytes stand for a file that holds them."""
+
+    def open_with(ages=AGES, contacts=FILE, **settings):
+        def saved(entry, name):
+            if not isinstance(entry, str | bytes):
+                return entry
+            (tmp_path / name).write_bytes(entry.encode() if isinstance(entry, str) else entry)
+            return str(tmp_path / name)
+
+        tables = {
+            "strata": {"age": saved(ages, "ages.csv")},
+            "matrices": {"contacts": saved(contacts, "m.csv")},
+        }
+        return open_models(gather("simulate", None, {"model": "seir-age", **tables, **settings})).models[
+            "seir-age"
+        ]
+
+    return open_with
+
+
+@pytest.mark.parametrize(
+    ("band", "labels"),
+    [
+        ((5, 15), ["5-14", "05-14", "A05-A14", "5 to 14 years", "5–14", "Y5-14", "[5,15)", "age_5_14"]),
+        ((80, math.inf), ["80+", "A80+", ">=80", "80 years and over", "Y_GE80", ">79", "[80,Inf)"]),
+        ((0, 5), ["<5", "under 5", "Y_LT5", "0-4"]),
+        ((7, 8), ["7", "07", "7 years"]),
+        (None, ["adults", "14-5", "A7", "0-5 months", "unknown", "2020"]),
+    ],
+)
+def test_ages_are_understood_as_publishers_write_them(band, labels):
+    assert [age_band(label) for label in labels] == [band] * len(labels)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        FILE,
+        FILE.replace("group", ""),
+        FILE.replace("group,", ""),  # as R's write.table leaves it
+        FILE.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig"),
+        FILE.replace(",", "\t").encode("utf-16"),
+        "Contacts a day,,,\n,,,\n" + FILE + ",,,\n",
+        ",60+,0-19,20-59\n20-59,0.8,1.4,7\n60+,1.9,0.2,1.3\n0-19,0.3,8,3\n",
+        '"","[0,20)","[20,60)","60+"\n"00-19",8,3,0.3\n"20 to 59",1.4,7,0.8\n">=60",0.2,1.3,1.9\n',
+        "0-19,20-59,60+,group,note\n8,3,0.3,0-19,a\n1.4,7,0.8,20-59,b\n0.2,1.3,1.9,60+,c\n",
+    ],
+)
+def test_a_matrix_is_matched_by_name_however_it_was_saved(opened, text):
+    assert opened(contacts=text).matrices == {"contacts": CONTACTS}
+
+
+def test_a_matrix_may_be_a_workbook_or_a_list_of_rows(opened, tmp_path):
+    pd.DataFrame(CONTACTS, list(AGES), list(AGES)).iloc[::-1].to_excel(tmp_path / "m.xlsx")
+    for entry in (str(tmp_path / "m.xlsx"), list(map(list, CONTACTS))):
+        assert opened(matrices={"contacts": entry}).matrices == {"contacts": CONTACTS}
+
+
+def test_groups_may_be_named_by_numbers(opened):
+    model = opened("zone,people\n1,10\n2,20\n", "zone,2,1\n1,0.5,3\n2,4,0.25\n")
+    assert (model.strata.labels, model.matrices["contacts"]) == (("1", "2"), ((3, 0.5), (0.25, 4)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,people\n0-19,200000\n20-59,500000\n60+,300000\n",
+        "0-19,200000\n20-59,500000\n60+,300000\n",
+        "age;2021\n0-19;200 000\n20-59;500 000\n60+;300 000\n",
+        "people,age\n200000,0-19\n500000,20-59\n300000,60+\n",
+        "age,who,people\n0-19,young,200000\n20-59,adults,500000\n60+,old,300000\nTotal,all,1000000\n",
+    ],
+)
+def test_sizes_are_read_however_they_were_saved(opened, text):
+    strata = opened(text).strata
+    assert dict(zip(strata.labels, strata.sizes, strict=True)) == AGES
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        (FILE.replace("1.4", "-1.4"), 'row "20-59", column "0-19" is -1.4'),
+        (FILE.replace("\n60+", "\n65+"), '"65\\+", among its rows, is no group of age'),
+        (FILE.replace("p,0-19", "p,19-Jan"), "spreadsheet may have turned it into a date"),
+        (FILE.rpartition("60+")[0], "its rows lack 60\\+"),
+        (FILE.replace("\n60+", "\n0-19"), 'two rows called "0-19"'),
+        (FILE.replace("1.4", ""), "m.csv, row 3: 0-19 is empty, where a number is needed"),
+        (FILE.replace("1.4", "#REF!"), 'row 3: 0-19 is "#REF!", where a number is needed'),
+        ("8,3,0.3\n1.4,7,0.8\n0.2,1.3,1.9\n", "Write the groups' names above the columns"),
+        ([[1, 2], [3, 4]], "has 2 rows, and age has 3 groups"),
+        ([[1, 2, 3], [3, 4], [1, 2, 3]], 'row "20-59" has 2 columns'),
+    ],
+)
+def test_a_wrong_matrix_is_refused_by_name(opened, entry, message):
+    with pytest.raises(InputError, match=message):
+        opened(contacts=entry)
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        (AGES | {"60+": 0}, 'group "60\\+" has 0 people'),
+        (AGES | {"00-19": 5}, "name the same group"),
+        (AGES | {"0+": 5}, "overlap"),
+        ('age,people\n0-19,"200,000"\n20-59,"500,000"\n60+,"300,000"\n', "no mark between thousands"),
+        ("age,men,women\n0-19,1,2\n20-59,3,4\n60+,5,6\n", "one column of names, and one of sizes"),
+        ({f"g{at}": 1 for at in range(201)}, "limits are 200 groups"),
+        ("age,people\n" + "".join(f"g{at},1\n" for at in range(5000)), "limit is 200 groups"),
+    ],
+    ids=range(7),
+)
+def test_wrong_sizes_are_refused_by_name(opened, entry, message):
+    with pytest.raises(InputError, match=message):
+        opened(entry)
+
+
+def test_the_limit_on_compartments_counts_every_group():
+    def model(compartments):
+        return {
+            "compartments": [f"C{at}" for at in range(compartments)],
+            "strata": {"place": {f"g{at}": 10 for at in range(200)}},
+            "matrices": {"travel": np.eye(200).tolist()},
+            "flows": {"C0 -> C1": "travel @ C0"},
+        }
+
+    assert len(psoseir.Model(model(20)).compartments) == 20
+    with pytest.raises(InputError, match="4,000 compartments in all"):
+        psoseir.Model(model(21))
+
+
+def test_a_band_with_bounds_is_one_parameter_and_with_a_value_fixes_each_group(opened):
+    def own(**parameters):
+        found = opened(parameters=parameters).parameters
+        return {name: (each.lower, each.upper) for name, each in found.items() if "[" in name}
+
+    young = {"susceptibility[0-19]": (1, 1)}
+    assert own(**{"susceptibility[20+]": {"bounds": [0, 2]}}) == young | {"susceptibility[20+]": (0, 2)}
+    assert own(**{"susceptibility[20+]": 3}) == young | {
+        f"susceptibility[{age}]": (3, 3) for age in ("20-59", "60+")
+    }
+    with pytest.raises(InputError, match='age has no group "30\\+"'):
+        own(**{"susceptibility[30+]": 3})
