@@ -76,10 +76,12 @@ def test_a_likelihood_region_ends_at_the_chi_squared_quantile():
     assert losses.LOSSES["poisson"].threshold(10, 0.05) - 10 == pytest.approx(stats.chi2.ppf(0.95, 1))
 
 
-def test_intervals_hold_the_truth():
+@pytest.mark.parametrize("design", SCRIPT["DESIGNS"])
+def test_intervals_hold_the_truth(design):
     """A small scripts/check_coverage.py. So few outbreaks can show only a gross fault."""
-    held = pd.DataFrame(map(SCRIPT["held"], range(16))).to_numpy()
-    assert 0.82 <= held.mean() < 1
+    held, alarms = zip(*(SCRIPT["held"](seed, design) for seed in range(12)), strict=True)
+    assert 0.82 <= pd.DataFrame(held).to_numpy().mean() < 1
+    assert sum(alarms) <= 1
 
 
 def test_poisson_is_warned_against_only_where_counts_vary_more():
