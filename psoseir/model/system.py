@@ -85,6 +85,14 @@ class System:
         return [node.args[1] for node in walk(slopes) if node.op == "subtract" and node.args[0] == MOMENT]
 
     @cached_property
+    def times(self) -> list[str]:
+        """The parameters that are a switch's day or a delay. A log scale would spend a search near 0."""
+        days = [
+            node.args[1] for node in walk(self.dynamics) if node.op == "subtract" and node.args[0] == MOMENT
+        ]
+        return leaves([*days, *(node for each in self.reports for node in each.delay)], "parameter")
+
+    @cached_property
     def noise_parameters(self) -> list[str]:
         """Those that change the loss and no curve."""
         moving = {*leaves(self.dynamics, "parameter"), *dict(self.carries)}

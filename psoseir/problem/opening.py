@@ -145,7 +145,10 @@ def _check_population(window: Window, series: Mapping[str, Array], case: Case, m
     own = [
         name for name, each in model.observe.items() if each.noise in (None, "poisson", "negative_binomial")
     ]
+    again = any(flow.target == model.compartments[0] for flow in model.flows)  # by births or reinfection
     for name in ("confirmed", "active", "recovered", "deaths", *own):
+        if again and name in ("confirmed", "recovered") and name not in model.observe:
+            continue
         if name in series and (most := np.nanmax(series[name])) > case.population:
             raise InputError(
                 f"The population, {case.population:,.0f}, is below the {most:,.0f} {name} in {window.place}. "

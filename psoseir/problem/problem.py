@@ -80,7 +80,9 @@ class Problem:
             np.array([each.guess for each in self.parameters]),
             np.flatnonzero([each.fitted for each in self.parameters]),
             Box(
-                np.array([each.lower for each in self.fitted]), np.array([each.upper for each in self.fitted])
+                np.array([each.lower for each in self.fitted]),
+                np.array([each.upper for each in self.fitted]),
+                np.isin(self.names, self.system.times),
             ),
         )
 

@@ -48,9 +48,11 @@ def blocked(blocks: Sequence[Block], shared: int) -> Blocked:
     firsts = np.cumsum([0, *(len(each.objective.values) for each in blocks)])
     size = max(int(each.columns.max()) for each in blocks) + 1
     free, limits = np.zeros(size, np.intp), np.zeros((2, size))
+    linear = np.zeros(limits.shape[1], bool)
     for block, first in reversed(list(zip(blocks, firsts, strict=False))):
         free[block.columns] = first + block.objective.free
         limits[:, block.columns] = block.objective.box.lower, block.objective.box.upper
+        linear[block.columns] = block.objective.box.linear
     copies = [
         (free[column], first + row)
         for block, first in zip(blocks[1:], firsts[1:], strict=False)
@@ -81,7 +83,9 @@ def blocked(blocks: Sequence[Block], shared: int) -> Blocked:
         summed([each.objective.exact for each in blocks]),
     )
     values = np.concatenate([each.objective.values for each in blocks])
-    return Blocked(fast, exact, values, free, Box(*limits), blocks=tuple(blocks), shared=shared)
+    return Blocked(
+        fast, exact, values, free, Box(limits[0], limits[1], linear), blocks=tuple(blocks), shared=shared
+    )
 
 
 def reduced(objective: Blocked, point: Array) -> tuple[Array, Array, Array]:

@@ -24,13 +24,16 @@ class Box:
 
     lower: Array
     upper: Array
+    linear: NDArray[np.bool_] | bool = False  # whatever the bounds
 
     @cached_property
     def bend(self) -> Array:
         floor = np.where(self.lower > 0, self.lower, _FLOOR * np.minimum(np.abs(self.upper), 1))
         with np.errstate(all="ignore"):
             bend = np.log1p((self.upper - self.lower) / floor)
-        return np.where(self.lower < 0, _STRAIGHT, np.clip(bend, _STRAIGHT, 80))  # exp(80) fits a float32
+        return np.where(
+            (self.lower < 0) | self.linear, _STRAIGHT, np.clip(bend, _STRAIGHT, 80)
+        )  # exp(80) fits a float32
 
     @cached_property
     def scale(self) -> Array:
@@ -45,7 +48,7 @@ class Box:
         return np.where(values >= self.upper, 1.0, np.minimum(inside, 1.0))
 
     def __getitem__(self, chosen: Sequence[int] | NDArray[np.intp]) -> "Box":
-        return Box(self.lower[chosen], self.upper[chosen])
+        return Box(self.lower[chosen], self.upper[chosen], self.bend[chosen] == _STRAIGHT)
 
 
 @dataclass(frozen=True, eq=False)
