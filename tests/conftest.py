@@ -72,3 +72,29 @@ def one_node():
     configuration = Path(os.environ.get("SLURM_CONF", ""))
     if not (configuration.is_file() and "ClusterName=test" in configuration.read_text().split()):
         pytest.skip('needs SLURM_CONF to name a one-node Slurm called "test"')
+
+
+@pytest.fixture(scope="session")
+def synthetic_cases():
+    """The folder of small outbreaks with known answers."""
+    return Path(__file__).with_name("cases")
+
+
+@pytest.fixture(scope="session")
+def sir_by_scipy():
+    """S, I and R by day. `switch` is a time, and the factor on beta from then on."""
+    import numpy as np
+    from scipy.integrate import solve_ivp
+
+    def solve(beta, gamma, population, infectious, last, switch=(np.inf, 1)):
+        def slopes(t, y, rate):
+            infected = rate * y[0] * y[1] / population
+            return [-infected, infected - gamma * y[1], gamma * y[1]]
+
+        options = {"method": "DOP853", "dense_output": True, "rtol": 1e-12, "atol": 1e-10}
+        day, first = min(switch[0], last + 1), [population - infectious, infectious, 0]
+        before = solve_ivp(slopes, (0, day), first, args=[beta], **options)
+        after = solve_ivp(slopes, (day, last + 2), before.y[:, -1], args=[beta * switch[1]], **options)
+        return np.array([(before if t < day else after).sol(t) for t in range(last + 1)]).T
+
+    return solve

@@ -164,14 +164,12 @@ def _screen(
     at = impossible[0]
     if declared:
         row = window.rows.get((band, int(days[at])))
-        found = (
-            f"{values[at]:.10g}"
-            if target.trials is None
-            else f"{values[at] * trials[at]:g} of {trials[at]:g}"
-        )
+        found = f"{values[at]:.10g}"
+        if target.trials is not None:
+            found = f"{values[at] * trials[at]:g} of {trials[at]:g}" if trials[at] else "above 0 of 0"
         raise InputError(
             f"{window.place}{f', row {row}' if row else ''}: {name} is "
-            f"{found.replace('nan of', 'above 0 of')} on {window.label(days[at])}, and "
+            f"{found} on {window.label(days[at])}, and "
             f"{observable.noise} noise gives only {noise.needs}. Leave the cell empty, or declare "
             "another noise."
         )

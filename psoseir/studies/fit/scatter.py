@@ -13,13 +13,15 @@ from psoseir.studies.fit.misfit import series_names
 
 _OVERDISPERSED = 2.0  # deviance for each degree of freedom
 _MIDDLE = (0.45, 0.55)  # quantiles of the noise, between which a report is on neither side
+_POSSIBLE = (1e-7, 1 - 1e-7)
 _ERRORS = 3  # standard errors that chance is allowed
 
 
 def noise_warnings(problem: Problem, best: Array, held: Mapping[str, float]) -> Iterator[str]:
     if not problem.loss.likelihood:
         return
-    yield from _dependent(problem, best)
+    curves = {name: each[0] for name, each in problem.curves(best).items()}
+    yield from _dependent(problem, best, curves)
     if all(each.form == "poisson" for each in problem.system.reports):
         ratio = problem.objective.costs(best)[0] / (problem.count - len(problem.fitted))
         if ratio > _OVERDISPERSED:
@@ -40,10 +42,30 @@ def noise_warnings(problem: Problem, best: Array, held: Mapping[str, float]) -> 
             f"The 95% band of the noise holds too few reports of {listing(narrow)}, so the intervals are too "
             "narrow. Mend the fit, or declare a wider noise."
         )
+    else:
+        yield from _outliers(problem, best, curves)
 
 
-def _dependent(problem: Problem, best: Array) -> Iterator[str]:
-    curves = {name: each[0] for name, each in problem.curves(best).items()}
+def _outliers(problem: Problem, best: Array, curves: Mapping[str, Array]) -> Iterator[str]:
+    low, high = noise_band(problem, best, curves, _POSSIBLE)
+    for name, target in problem.targets.items():
+        values, curve = target.values, curves[name][: len(target.values)]
+        beyond = [day for day in target.days if not low[name][day] <= values[day] <= high[name][day]]
+        if beyond and not _without_noise(values[target.days], curve[target.days]):
+            day, others = beyond[0], len(beyond) - 1
+            yield (
+                f"On {problem.window.label(day)}, {series_names([name])} is {values[day]:,.6g} where the fit "
+                f"has {curve[day]:,.6g}, which its noise all but rules out"
+                + (f"; so it does {others} more of the reports" if others else "")
+                + ". Such a report can set the whole fit. Leave its cell empty, or change the model or its noise."
+            )
+
+
+def _without_noise(values: Array, curve: Array) -> bool:
+    return bool((np.abs(values - curve) <= 1e-3 * np.abs(values) + 1e-6 * np.abs(values).max()).all())
+
+
+def _dependent(problem: Problem, best: Array, curves: Mapping[str, Array]) -> Iterator[str]:
     low, high = noise_band(problem, best, curves, _MIDDLE)
     totals, others = [], []
     for name, target in problem.targets.items():
@@ -75,7 +97,7 @@ def _like_a_total(target: Target) -> bool:
 def _in_runs(target: Target, curve: Array, low: Array, high: Array, *, counts: bool) -> bool:
     """By the side of the noise's median that each report is on, which is even odds under any noise."""
     values, curve, low, high = (each[target.days] for each in (target.values, curve, low, high))
-    if np.abs(values - curve).max() <= 1e-3 * np.abs(values).max():  # data without noise
+    if _without_noise(values, curve):
         return False
     signs = (values > high) * 1 - (values < low)
     if counts:  # a small one has no room below its median

@@ -1,0 +1,63 @@
+"""A scenario's ranges are those of the near-best region, and its differences are taken point by point."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import psoseir
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(scope="module")
+def fit(sir_by_scipy):
+    means = -np.diff(sir_by_scipy(0.3, 0.12, 1e6, 100, 52)[0])
+    counts = np.random.default_rng(0).negative_binomial(12, 12 / (12 + means))
+    table = pd.DataFrame({"day": range(1, 53), "new_confirmed": counts})
+    settings = {"population": 1e6, "start": 0, "initial": {"I": 100, "R": 0}, "trials": 4, "jobs": 1}
+    return psoseir.fit(table, model="sir", loss="negative-binomial", **settings)
+
+
+@pytest.fixture(scope="module")
+def result(fit):
+    return psoseir.simulate(fit, horizon=30, scenarios={"halved": {"day": 52, "scale": 0.5}})
+
+
+def test_the_baseline_has_the_band_of_the_fit(fit, result):
+    own, fitted = (each.curves.query("series == 'I'")[:83] for each in (result, fit))
+    assert own[["low", "high"]].to_numpy() == pytest.approx(fitted[["low", "high"]].to_numpy(), rel=1e-3)
+    assert own["high"].iloc[-1] > 1.2 * own["low"].iloc[-1]
+
+
+def test_cases_averted_are_each_points_own(fit, result, sir_by_scipy):
+    points = fit.tables["near_best"]
+    points = points.loc[
+        [0, *points["gamma"].nsmallest(4).index, *points["gamma"].nlargest(4).index, *points.index[::40]]
+    ]
+    left = np.array(
+        [
+            [sir_by_scipy(row.beta, row.gamma, 1e6, 100, 82, (52, factor))[0, -1] for factor in (1, 0.5)]
+            for row in points.itertuples()
+        ]
+    )
+    averted, outcome = left[:, 1] - left[:, 0], result.summary["scenarios"]["halved"]
+    limits = [outcome["cases_averted_low"], outcome["cases_averted_high"]]
+    assert outcome["cases_averted"] == pytest.approx(averted[0], rel=1e-4)
+    assert limits == pytest.approx([averted.min(), averted.max()], abs=0.1 * np.ptp(averted))
+    assert np.diff(limits) < 0.6 * np.ptp(left, axis=0).sum()  # what the two bands would suggest
+    last = result.curves.query("scenario == 'halved' and series == 'S'").iloc[-1]
+    assert [last["difference_low"], last["difference_high"]] == pytest.approx(limits)
+
+
+def test_a_flow_that_empties_its_compartment_is_named_with_a_cure_that_works():
+    def warnings(rate):
+        model = {
+            "compartments": ["S", "I", "R", "V"],
+            "flows": {"S -> I": "0.2 * S * I / N", "I -> R": "0.1 * I", "S -> V": rate},
+            "initial": {"I": 100},
+        }
+        return psoseir.simulate(model, population=1e5).warnings
+
+    [warning] = warnings("1000")
+    assert 'The flow "S -> V" goes on when S is empty. Write it as "min(1000, S)".' in warning
+    assert warnings("min(1000, S)") == []
