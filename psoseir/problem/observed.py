@@ -11,12 +11,13 @@ from psoseir.errors import InputError, listing, suggestion
 from psoseir.kernel.targets import Target
 from psoseir.model.definition import Model, Observable
 from psoseir.model.entries import formula
+from psoseir.model.expression import apply
 from psoseir.model.groups import member
 from psoseir.model.names import Names
 from psoseir.model.noise import FORMS
-from psoseir.model.observation import dispersion
+from psoseir.model.observation import REMAINDER, WEEKDAYS, dispersion, weekday_name
 from psoseir.problem.loss import Loss
-from psoseir.problem.window import Window
+from psoseir.problem.window import Window, weekday_of
 
 _MONTHS_AHEAD = 1300  # over a hundred years
 
@@ -39,9 +40,8 @@ def observe(model: Model, window: Window, loss: Loss) -> Observed:
                     f"{suggestion(name, window.series)}"
                 )
             continue
-        if observable.weekdays and window.observations.period % 7 == 0:
-            found.warnings.append(f"{name} is reported by the week, so its weekday factors are left out.")
-            observable = replace(observable, weekdays=())
+        if observable.weekdays:
+            observable = _by_weekday(name, observable, model, window, found)
         instead = observable.without if observable.without in wanted else None
         for band, groups, observations in _bands(name, observable, model, window):
             target = _target(name, observable, instead, observations, window)
@@ -59,7 +59,9 @@ def _declared(model: Model, window: Window, found: Observed) -> dict[str, Observ
     wanted = {name: each for name, each in model.observe.items() if each.noise}
     stems = {name.removeprefix("new_") for name in wanted}
     if silent := [
-        name for name in model.observe if name in window.series and name.removeprefix("new_") not in stems
+        name
+        for name, each in model.observe.items()
+        if name in window.series and name.removeprefix("new_") not in stems and each.without not in wanted
     ]:
         found.warnings.append(f"The likelihood leaves out {listing(silent)}, for which no noise is declared.")
     return wanted
@@ -100,6 +102,32 @@ def _inferred(model: Model, window: Window, loss: Loss, found: Observed) -> dict
             f'{{ value = "new({first.value.text})"{noise.get(str(loss.form), "")} }}'
         )
     return wanted
+
+
+def _by_weekday(
+    name: str, observable: Observable, model: Model, window: Window, found: Observed
+) -> Observable:
+    """With weekday factors only as far as these data can tell them."""
+    observations = window.observations
+    if observations.period % 7 == 0 or observations.monthly:
+        unit = "month" if observations.monthly else "week"
+        found.warnings.append(f"{name} is reported by the {unit}, so its weekday factors are left out.")
+        return replace(observable, weekdays=())
+    days = np.flatnonzero(~np.isnan(window.series[name]))
+    weekdays = weekday_of(window.first + days, observations.dated)
+    unseen = [weekday_name(name, day) for at, day in enumerate(WEEKDAYS) if at not in weekdays]
+    if unseen := [each for each in unseen if each not in model.parameters or model.parameters[each].fitted]:
+        found.warnings.append(
+            f"{name} is never reported on some weekdays, which leaves {listing(unseen)} open, and with "
+            "that the reported share. Fix each factor: at 1 if the day is like the others, or at 0."
+        )
+    # Where the remainder is about 0, nothing else would keep the other factors from adding up to over 7.
+    at, sizes = WEEKDAYS.index(REMAINDER), np.abs(window.series[name][days])
+    if at in weekdays and sizes[weekdays == at].sum() < 0.002 * sizes.sum():
+        factors = list(observable.weekdays)
+        factors[at] = replace(factors[at], node=apply("abs", factors[at].node))
+        return replace(observable, weekdays=tuple(factors))
+    return observable
 
 
 def _bands(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from psoseir.kernel.timeline import Covariate, Timeline, Trend
 from psoseir.model.definition import Model
 
 Array = NDArray[np.float64]
+Days = TypeVar("Days", int, NDArray[np.int64])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,7 @@ class Window:
         return as_dates(self.first + days, self.observations.dated)
 
 
-def weekday_of(day: int, dated: bool) -> int:
+def weekday_of(day: Days, dated: bool) -> Days:
     """From Monday on. Without dates, day 0 is called Monday."""
     return (day + 3 * dated) % 7
 

@@ -177,3 +177,9 @@ def test_a_loss_of_logs_leaves_out_what_has_none(reports, problem_of):
     problem = problem_of(reports, loss="log", **SETTINGS)
     assert len(problem.targets["active"].days) == (reports["active"] > -1).sum() < len(reports)
     assert any("A logarithm cannot score" in each for each in problem.warnings)
+
+
+def test_a_report_that_the_noise_all_but_rules_out_is_named(reports):
+    table = reports.assign(healed=reports["healed"].mask(reports["day"] == 5, 12))
+    [warning] = psoseir.fit(table, trials=2, horizon=0, jobs=1, **SETTINGS).warnings
+    assert warning.startswith("On 5, healed is 12 where the fit has 0.")

@@ -113,3 +113,26 @@ def test_reports_of_infections_before_day_0_are_left_out(table, settings, proble
     problem = problem_of(table.reset_index(), **settings | {"start": "2021-02-20"})
     assert problem.targets["cases"].days[0] == 10
     assert any("The first 9 days of cases are left out" in each for each in problem.warnings)
+
+
+def test_factors_keep_their_mean_where_wednesdays_have_no_reports(settings, expected):
+    factors = dict.fromkeys(FACTORS, 7 / 6) | {"wed": 0}
+    counts = expected(POINT, factors).round().rename_axis("date").reset_index(name="cases")
+    fixed = {name: POINT[name] for name in ("beta", "relief", "lockdown", "k")}
+    result = psoseir.fit(counts, fix=fixed, trials=4, jobs=1, **settings)
+    assert result.parameters["reported"] == pytest.approx(0.3, rel=0.02)
+    assert result.summary["identifiability"]["reported"]["low"] > 0.27
+
+
+def test_a_weekday_without_rows_is_named(table, settings, problem_of):
+    [warning] = problem_of(table[table.index.day_of_week < 5].reset_index(), **settings).warnings
+    assert "leaves cases_sat and cases_sun open" in warning
+
+
+def test_a_scenario_moves_a_switch(settings, expected):
+    settings = settings | {"horizon": 90, "fix": POINT}
+    result = psoseir.simulate(scenario="sooner:0:lockdown=23.25", **settings)
+    averted = expected(POINT).sum() - expected(POINT | {"lockdown": 23.25}).sum()
+    assert result.summary["scenarios"]["sooner"]["cases_averted"] == pytest.approx(averted, rel=1e-4)
+    with pytest.raises(psoseir.InputError, match="Write sooner:2021-01-01:lockdown=DAY"):
+        psoseir.simulate(scenario="sooner:10:lockdown=23", **settings)

@@ -57,7 +57,7 @@ def _outliers(problem: Problem, best: Array, curves: Mapping[str, Array]) -> Ite
                 f"On {problem.window.label(day)}, {series_names([name])} is {values[day]:,.6g} where the fit "
                 f"has {curve[day]:,.6g}, which its noise all but rules out"
                 + (f"; so it does {others} more of the reports" if others else "")
-                + ". Such a report can set the whole fit. Leave its cell empty, or change the model or its noise."
+                + ". Such a report can set the whole fit. Leave its cell empty, or change the model."
             )
 
 

@@ -15,7 +15,8 @@ from psoseir.errors import InputError, suggestion
 from psoseir.kernel.accuracy import TOLERANCE, checked, converged_curves
 from psoseir.kernel.integrator import Integrator
 from psoseir.model.building import build_system
-from psoseir.model.expression import Node, apply, leaf, leaves
+from psoseir.model.definition import Model
+from psoseir.model.expression import Node, apply, leaf, leaves, walk
 from psoseir.model.groups import split_member
 from psoseir.model.linear import is_matrix
 from psoseir.model.names import Names
@@ -66,6 +67,11 @@ def _check_rate(setup: Setup, change: Change, scenario: str) -> None:
         raise InputError(f'{place} changes "{rate}", which is no rate of {model.name}. {advice}')
     if label and not model.strata:
         raise InputError(f'{place} changes "{change.rate}", but {model.name} has no groups.')
+    if rate in _switch_days(model) and (change.day or change.kind not in ("scale", "value")):
+        raise InputError(
+            f"{place}: {rate} is the day of a switch, so it is set or scaled for the whole run. "
+            f"Write {scenario}:{setup.calendar.label(0)}:{rate}=DAY."
+        )
     own = Names(model, {}).value(rate)
     allowed = (
         ["scale"]
@@ -80,6 +86,12 @@ def _check_rate(setup: Setup, change: Change, scenario: str) -> None:
         )
 
 
+def _switch_days(model: Model) -> list[str]:
+    formulas = [*(flow.rate for flow in model.flows), *model.rates.values()]
+    switches = (node for node in walk(each.node for each in formulas) if node.op == "after")
+    return leaves(switches, "name")
+
+
 def _slots(changes: Sequence[Change], most: Mapping[str, int], last: int) -> Slots:
     """Changes after the last day fill every scenario up to the same form, so that one kernel serves all."""
     slots: dict[str, Change] = {}
@@ -91,12 +103,14 @@ def _slots(changes: Sequence[Change], most: Mapping[str, int], last: int) -> Slo
     return dict(sorted(slots.items(), key=lambda slot: slot[1].day))
 
 
-def _changed(slots: Slots, rate: str, own: Node) -> Node:
+def _changed(slots: Slots, rate: str, steady: bool, own: Node) -> Node:
     value = own
     for slot, change in slots.items():
         name, label = split_member(change.rate)
         if name == rate:
             scale, level = (leaf("parameter", f"{slot} {part}") for part in ("scale", "level"))
+            if steady:  # the day of a switch, which has one change at most
+                return scale * own + level
             changed = scale * own + level * leaf("covariate", slot)
             if label:
                 changed = apply("choose", leaf("group_datum", slot), changed, value)
@@ -106,9 +120,8 @@ def _changed(slots: Slots, rate: str, own: Node) -> Node:
 
 def _trajectories(setup: Setup, slots: Slots, last: int, name: str) -> Trajectories:
     rates = sorted({split_member(each.rate)[0] for each in slots.values()})
-    system = build_system(
-        setup.model, setup.observed, setup.initial, {rate: partial(_changed, slots, rate) for rate in rates}
-    )
+    rewrites = {rate: partial(_changed, slots, rate, rate in _switch_days(setup.model)) for rate in rates}
+    system = build_system(setup.model, setup.observed, setup.initial, rewrites)
     strata, timeline = setup.model.strata, setup.timeline
     chosen = {
         slot: np.isin(np.arange(len(strata.labels)), strata.select(label, f'Scenario "{name}"')) * 1.0
