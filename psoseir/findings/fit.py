@@ -156,6 +156,7 @@ class FitSummary(ProblemSummary):
     peaks: dict[str, Peak]
     integration: Integration
     phase_one: PhaseOne | None
+    reached: int | None = None  # the refined trials that ended at the best fit's loss
     derived: dict[str, Derived] = field(default_factory=dict)
     held: dict[str, float] | None = None  # each series' share of reports inside the 95% band of its noise
 

@@ -17,6 +17,7 @@ from psoseir.search.objective import Array, Found
 from psoseir.search.refining import refine
 
 PROBABLE = 0.05  # Godio, Pace and Vergnano 2020: within this share of the best trial's NRMSE
+REACHED = 0.01  # a run has reached the lowest loss if it is within this share of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,11 @@ class Ensemble:
     def probable(self) -> NDArray[np.bool_]:
         return self.costs <= self.problem.loss.threshold(self.costs.min(), PROBABLE)
 
+    def reached(self, lowest: float) -> int | None:
+        if self.refined is None:
+            return None
+        return int((self.refined_costs <= self.problem.loss.threshold(lowest, REACHED)).sum())
+
     @cached_property
     def rival(self) -> Found:
         found = least_squares(self.problem.objective, self.problem.guess)
@@ -56,7 +62,7 @@ class Ensemble:
         best = Found(self.points[leader], float(self.costs[leader]), 0)
         if self.refined is not None:
             start = self.rival.point if self.rival.cost < self.refined_costs[leader] else self.refined[leader]
-            best = refine(self.problem.objective, start if self.found is None else self.found, 300, 1e-7)
+            best = refine(self.problem.objective, start if self.found is None else self.found, 1000, 1e-7)
             if isinstance(objective := self.problem.objective, Blocked):
                 best = recombined(objective, best, self.refined[np.argsort(self.refined_costs)], refine)
         if not np.isfinite([best.cost, self.costs.min()]).all():

@@ -13,16 +13,19 @@ from psoseir.problem.problem import Problem
 from psoseir.search.objective import Array, Found
 from psoseir.search.optimizers import OPTIMIZERS, Optimizer
 from psoseir.search.refining import refine, step_price
+from psoseir.search.restarts import restarted
 from psoseir.search.swarm import fly
 
 Part = Mapping[str, np.ndarray]  # what a piece of work comes to, as a checkpoint keeps it
 
 TRIAL, PILOT, REGION, CHAIN, REPORTS = range(5)  # kinds of random stream
+DEFAULT = "hpso"
+RESTARTED_PARTICLES = 64  # of its swarm, when restarts follow: more would find no better basin
 
 
 @dataclass(frozen=True)
 class Search:
-    optimizer: str = "hpso"
+    optimizer: str = DEFAULT
     particles: int = 200
     iterations: int = 150
     seed: int = 0
@@ -42,12 +45,19 @@ def stream(seed: int, *key: int) -> np.random.Generator:
 def explore(problem: AnyProblem, search: Search, rng: np.random.Generator) -> Found:
     """A trial before refining."""
     if isinstance(problem, JointProblem):
-        if search.optimizer == "hpso":
+        if search.optimizer == DEFAULT:
             return _by_region(problem, search, rng)
-    elif any(each.interval for each in problem.fitted) and search.optimizer == "hpso":
+    elif any(each.interval for each in problem.fitted) and search.optimizer == DEFAULT:
         return _by_interval(problem, search, rng)
     run = optimizer_named(search.optimizer).search
     return run(problem.objective, rng, search.particles, search.iterations, problem.guess)
+
+
+def refined(problem: AnyProblem, search: Search, point: Array, rng: np.random.Generator) -> Found:
+    """The rest of a trial that stopped at `point`. The default search also descends from other starts."""
+    if search.optimizer == DEFAULT and not isinstance(problem, JointProblem):
+        return restarted(problem.objective, point, rng, search.particles * search.iterations)
+    return refine(problem.objective, point)
 
 
 def best_of(problem: AnyProblem, search: Search, trials: int) -> Found:

@@ -20,7 +20,7 @@ from psoseir.native.processor import DOUBLE_LANES
 Array = NDArray[np.float64]
 
 TOLERANCE = 1e-4  # of each curve's peak
-_MOST_FIRST_STEPS = 32  # bounds are often far wider than any fit, so the check decides beyond this
+_MOST_FIRST_STEPS = 8  # bounds are often far wider than any fit, so the check decides beyond this
 _FINEST = 64  # times the usual steps, for one of many points that those cannot follow
 _MOST_WITH_GROUPS = 4  # where the worst corner, with everyone infectious, overstates most
 

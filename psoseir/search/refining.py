@@ -1,4 +1,6 @@
-"""Bounded Levenberg-Marquardt, compiled. An iteration is two batch calls: the Jacobian, and 16 steps."""
+"""Bounded Levenberg-Marquardt, compiled. An iteration is three batch calls: Jacobian, probes and steps."""
+
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -7,12 +9,17 @@ from psoseir.native.routine import Routine, aligned, padded
 from psoseir.search.blocks import Blocked, descend
 from psoseir.search.objective import Array, Found, Objective
 
-_TRIES = 16  # as in compiled/descent.py
+_DAMPINGS, _TRIES, _VECTORS = 4, 8, 24  # as in compiled/descent.py
 _MOST_STRAIN = 0.7  # beyond it the descent goes on in shorter steps, so that it never stops at their limit
 
 
-def refine(objective: Objective, start: Array, iterations: int = 100, tolerance: float = 1e-5) -> Found:
-    """Descend until three iterations in a row gain less than the share `tolerance` of the cost."""
+def refine(
+    objective: Objective, start: Array, iterations: int = 100, tolerance: float = 1e-5, *, halvings: int = 99
+) -> Found:
+    """Descend until three iterations in a row gain less than the share `tolerance` of the cost.
+
+    Where it leads to faster rates, the kernel's step is halved up to `halvings` times.
+    """
     if isinstance(objective, Blocked):
         return descend(objective, start[None], iterations, tolerance, refine)
     inner, routine = objective.concentrated, objective.exact
@@ -20,9 +27,9 @@ def refine(objective: Objective, start: Array, iterations: int = 100, tolerance:
     while True:
         point, cost, strain, steps = _descend(inner, routine, point, iterations - done, tolerance)
         done += steps
-        if not (routine.finer and strain > _MOST_STRAIN):
+        if not (routine.finer and strain > _MOST_STRAIN and halvings):
             break
-        routine, done = routine.finer(), done - 1
+        routine, done, halvings = routine.finer(), done - 1, halvings - 1
     point = objective.completed(point)
     if routine is not objective.exact or inner is not objective:
         cost = float(objective.costs(point)[0])
@@ -31,7 +38,7 @@ def refine(objective: Objective, start: Array, iterations: int = 100, tolerance:
 
 def step_price(dimensions: int) -> int:
     """The evaluations that one iteration takes."""
-    return dimensions + 1 + _TRIES
+    return dimensions + 1 + _DAMPINGS + _TRIES
 
 
 def _descend(
@@ -41,24 +48,23 @@ def _descend(
     dimensions, rows, solved = objective.dimensions, len(objective.values), list(objective.solved)
     first = objective.solved_rows(start)[0] if solved else objective.values
     stride = padded(max(dimensions + 4, _TRIES), np.float64)
-    edges = np.cumsum([0, rows, 8 + _TRIES, 2 + routine.residuals, stride, stride]).tolist()
+    results = 2 + routine.residuals
+    edges = list(accumulate([0, rows, _VECTORS, results, results, stride, _DAMPINGS * dimensions]))
     memory = aligned((edges[-1], stride), np.float64)
-    values, vectors, out, normal, work = (memory[edges[at] : edges[at + 1]] for at in range(5))
+    values, vectors, *spare = (memory[low:high] for low, high in pairwise(edges))
     values[:] = first[:, None]
     vectors[:4, :dimensions] = objective.box.lower, objective.box.scale, objective.box.bend, start
     head = [dimensions, stride, routine.residuals, max(iterations, 1), objective.mode, len(solved)]
     plan = np.array([*head, *objective.free, *solved], np.int64)
     outcome = np.array([tolerance, routine.floor, _MOST_STRAIN if routine.finer else np.inf, *first[solved]])
-    done = compile_module("psoseir.search.compiled", "descent", "iIDDIDDDDD")(
+    done = compile_module("psoseir.search.compiled", "descent", "iIDDIDDDDDD")(
         routine.kernel.address,
         routine.whole,
         routine.numbers,
         values,
         plan,
         vectors,
-        out,
-        normal,
-        work,
+        *spare,
         outcome,
     )
     return vectors[3, :dimensions].copy(), float(outcome[0]), float(outcome[1]), done

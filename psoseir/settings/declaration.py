@@ -130,7 +130,11 @@ class Settings:
     noise: bool | None = _model(FLAG, None, "also draw reports, with the declared noise", verbs=("simulate",))
 
     particles: int = _search(
-        whole(2, 10**5), "N", "in each swarm", 200, defaults=dict.fromkeys(FORECASTS, None)
+        whole(2, 10**5),
+        "N",
+        "in each swarm; 64 in a refined fit by hpso",
+        200,
+        defaults=dict.fromkeys(FORECASTS, None),
     )
     iterations: int = _search(
         whole(1, 10**7), "N", "of each swarm", 150, defaults=dict.fromkeys(FORECASTS, None)
@@ -146,7 +150,9 @@ class Settings:
     optimizer: str = _search(
         TEXT, "NAME", "hpso, hpso-published, pso, de, least-squares or multi-start", "hpso", verbs=("fit",)
     )
-    refine: bool = _search(FLAG, None, "refine each trial by least squares", True, verbs=("fit",), flag=False)
+    refine: bool = _search(
+        FLAG, None, "refine each trial by least squares, with restarts", True, verbs=("fit",), flag=False
+    )
     tolerance: float = _search(kinds.SHARE, "SHARE", "of the near-best region", 0.05, verbs=("fit",))
 
     prior: Table = _sampling(kinds.PRIORS, "NAME=PRIOR", "as in 'beta=normal(2, 1)'", {})

@@ -13,8 +13,8 @@ from psoseir.findings.fit import CompareSummary
 from psoseir.findings.records import entries
 from psoseir.inference.curves import curves_table, follow
 from psoseir.inference.design import Design
-from psoseir.inference.ensemble import Ensemble
-from psoseir.inference.trials import TRIAL, Part, Search, explore, stream
+from psoseir.inference.ensemble import REACHED, Ensemble
+from psoseir.inference.trials import DEFAULT, TRIAL, Part, Search, explore, refined, stream
 from psoseir.problem.building import horizon_warnings
 from psoseir.problem.joint import AnyProblem
 from psoseir.problem.problem import Problem
@@ -35,7 +35,6 @@ _REFINED = "+refine"
 METHODS = [
     name + suffix for name, each in OPTIMIZERS.items() for suffix in ("", _REFINED)[: 2 - each.descends]
 ]
-_SUCCESS = 0.01  # a run succeeds if its loss is within this share of the lowest
 _REFINING_STEPS, _REFINING_SHARE = 100, 0.3  # kept back from the budget, whichever is less
 
 
@@ -61,7 +60,7 @@ class Compare(Fit):
         horizon = self.settings.horizon
         ensemble, _ = Ensemble.of(plan.problem, parts).accurate(horizon)
         problem, best = ensemble.problem, ensemble.best
-        shares, threshold = problem.shares, problem.loss.threshold(best.cost, _SUCCESS)
+        shares, threshold = problem.shares, problem.loss.threshold(best.cost, REACHED)
         runs = pd.DataFrame(_runs(self.settings.trials), columns=["method", "trial"]).assign(
             nrmse=problem.nrmse(ensemble.points),
             loss=problem.loss_of(ensemble.costs),
@@ -94,7 +93,7 @@ class Compare(Fit):
             **entries(problem_summary(self.verb, plan.cases, problem, best, horizon, warnings)),
             trials=self.settings.trials,
             budget=self.search.particles * self.search.iterations,
-            success=threshold_entry(problem, threshold, _SUCCESS),
+            success=threshold_entry(problem, threshold, REACHED),
         )
         values = pd.DataFrame(problem.objective.box.values(ensemble.points), columns=problem.names)
         tables = {
@@ -136,12 +135,17 @@ def _run(problem: AnyProblem, method: str, search: Search, rng: np.random.Genera
     search = replace(search, optimizer=method.removesuffix(_REFINED))
     if not method.endswith(_REFINED):
         return explore(problem, search, rng)
+    if search.optimizer == DEFAULT and isinstance(problem, Problem):  # a third each: swarm, restarts, finish
+        search = replace(search, particles=max(search.particles // 48 * 16, search.particles // 3 % 16, 2))
+        found = explore(problem, search, rng)
+        best = refined(problem, search, found.point, rng)
+        return replace(best, evaluations=found.evaluations + best.evaluations)
     price, budget = step_price(problem.objective.dimensions), search.particles * search.iterations
     steps = int(np.clip(_REFINING_SHARE * budget // price, 1, _REFINING_STEPS))
     iterations = max((budget - steps * price) // search.particles, 1)
     found = explore(problem, replace(search, iterations=iterations), rng)
-    refined = refine(problem.objective, found.point, steps)
-    return replace(refined, evaluations=found.evaluations + refined.evaluations)
+    best = refine(problem.objective, found.point, steps)
+    return replace(best, evaluations=found.evaluations + best.evaluations)
 
 
 def _standings(runs: pd.DataFrame) -> pd.DataFrame:

@@ -29,6 +29,7 @@ _MEANINGS = {
     "least-squares": "least squares from the model's guess; it draws no random numbers, so it runs once",
     "multi-start": "least squares from the guess and from random starts",
     "+refine": "a shorter search, then least squares from its best point, within the same budget",
+    "hpso+refine": "what fit does by default: a smaller swarm, then least squares from it and from others",
 }
 
 

@@ -90,6 +90,11 @@ def _best_fit(summary: FitSummary) -> str:
         )
     else:
         agreement = f"Of {trials:,} trials, {probable:,} are probable: about as good as the best{unrefined}."
+    if summary.reached is not None:
+        agreement = (
+            f"Of {trials:,} trials, {summary.reached:,} reached it. Before refining, {probable:,} "
+            f"{'is' if probable == 1 else 'are'} probable: about as good as the best swarm."
+        )
     return f"The best fit has {score}. {agreement}"
 
 

@@ -15,12 +15,22 @@ from psoseir.inference.design import Design, design
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.joint_region import explore_joint
 from psoseir.inference.region import Region, explore_region
-from psoseir.inference.trials import REGION, TRIAL, Part, Search, explore, optimizer_named, stream
+from psoseir.inference.trials import (
+    DEFAULT,
+    REGION,
+    RESTARTED_PARTICLES,
+    TRIAL,
+    Part,
+    Search,
+    explore,
+    optimizer_named,
+    refined,
+    stream,
+)
 from psoseir.problem.case import Case
 from psoseir.problem.joint import AnyProblem, JointProblem
 from psoseir.problem.loss import loss_for, loss_named
 from psoseir.problem.problem import Problem
-from psoseir.search.refining import refine
 from psoseir.settings.declaration import Settings
 from psoseir.studies.fit.ranking import Fitted, ranked
 from psoseir.studies.fit.regional import regional
@@ -52,6 +62,8 @@ class Fit(Study[Design]):
     def resolve(cls, settings: Settings) -> Settings:
         if settings.loss:
             loss_named(settings.loss)
+        if cls.verb == "fit" and settings.refine and settings.optimizer == DEFAULT:
+            return settings.with_defaults(particles=RESTARTED_PARTICLES)
         return settings if optimizer_named(settings.optimizer).random else settings.with_defaults(trials=1)
 
     def plan(self, case: Case) -> Design:
@@ -69,13 +81,13 @@ class Fit(Study[Design]):
 
     def work(self, plan: Design, part: str) -> Part:
         problem, settings = plan.problem, self.settings
-        found = explore(problem, self.search, stream(settings.seed, TRIAL, int(part)))
+        found = explore(problem, self.search, rng := stream(settings.seed, TRIAL, int(part)))
         trial = {"point": found.point}
         if found.history is not None and int(part) < _SHOWN_HISTORIES:
             shown = np.unique(np.linspace(0, len(found.history) - 1, _SHOWN_ITERATIONS).astype(int))
             trial["history"] = np.array([shown + 1, found.history[shown]])
         if settings.refine and problem.model.fitting.joint:
-            trial["refined"] = refine(problem.objective, found.point).point
+            trial["refined"] = refined(problem, self.search, found.point, rng).point
         return trial
 
     def conclude(self, plan: Design, parts: Sequence[Part]) -> Findings:
@@ -114,6 +126,7 @@ class Fit(Study[Design]):
             initial=by_region(shares, (each.initial for each in own)),
             series=series,
             refined=ensemble.refined is not None,
+            reached=ensemble.reached(best.cost),
             swarm=swarm_summary(self.search, ensemble),
             least_squares=LeastSquares(**entries(scores_of(problem, rival)), evaluations=rival.evaluations),
             band="near-best" if region else "probable",

@@ -117,9 +117,16 @@ def of_method(plan: Design, ensemble: Ensemble, error: float, region: Region | N
         warnings.append(
             f"With over {MOST_PROFILED} parameters there are no profiles, and the band may be too narrow."
         )
-    if region and problem.loss.threshold(ensemble.rival.cost, 0.01) < ensemble.refined_costs.min():
+    reached = ensemble.reached(region.best.cost) if region else None
+    if reached == 0:
+        found = "Least squares" if ensemble.rival.cost < ensemble.refined_costs.min() else "A further descent"
         warnings.append(
-            "Least squares found a better fit than any trial, so the best fit comes from it. "
+            f"{found} found a better fit than any trial, so the best fit comes from it. "
             "More --trials or --iterations may find a better one still."
+        )
+    elif reached == 1 < len(ensemble.points):
+        warnings.append(
+            f"Only 1 of the {len(ensemble.points):,} trials reached the best fit, so a better one may have "
+            "been missed. Run the same command with more --trials."
         )
     return warnings
