@@ -228,7 +228,7 @@ def backtest(
         fitting: entries to add to the model's [fitting], or to change there
         strata: the groups' names and sizes
         matrices: entries to add to the model's [matrices], or to change there
-        particles: in each swarm
+        particles: in each swarm; 64 in a refined fit by hpso
         iterations: of each swarm
         seed: of the random numbers
         trials: independent searches; for compare, of each method
@@ -347,7 +347,7 @@ def compare(
         fitting: entries to add to the model's [fitting], or to change there
         strata: the groups' names and sizes
         matrices: entries to add to the model's [matrices], or to change there
-        particles: in each swarm
+        particles: in each swarm; 64 in a refined fit by hpso
         iterations: of each swarm
         seed: of the random numbers
         trials: independent searches; for compare, of each method
@@ -470,12 +470,12 @@ def fit(
         fitting: entries to add to the model's [fitting], or to change there
         strata: the groups' names and sizes
         matrices: entries to add to the model's [matrices], or to change there
-        particles: in each swarm
+        particles: in each swarm; 64 in a refined fit by hpso
         iterations: of each swarm
         seed: of the random numbers
         trials: independent searches; for compare, of each method
         optimizer: hpso, hpso-published, pso, de, least-squares or multi-start
-        refine: refine each trial by least squares
+        refine: refine each trial by least squares, with restarts
         tolerance: of the near-best region
         horizon: to look ahead
         jobs: cores to use, if not all that are free
@@ -594,7 +594,7 @@ def forecast(
         fitting: entries to add to the model's [fitting], or to change there
         strata: the groups' names and sizes
         matrices: entries to add to the model's [matrices], or to change there
-        particles: in each swarm
+        particles: in each swarm; 64 in a refined fit by hpso
         iterations: of each swarm
         seed: of the random numbers
         trials: independent searches; for compare, of each method
@@ -767,7 +767,7 @@ def sample(
         fitting: entries to add to the model's [fitting], or to change there
         strata: the groups' names and sizes
         matrices: entries to add to the model's [matrices], or to change there
-        particles: in each swarm
+        particles: in each swarm; 64 in a refined fit by hpso
         iterations: of each swarm
         seed: of the random numbers
         trials: independent searches; for compare, of each method
