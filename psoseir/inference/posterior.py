@@ -10,14 +10,15 @@ from psoseir.errors import InputError, suggestion
 from psoseir.model.definition import Parameter
 from psoseir.model.priors import Prior, read_prior
 from psoseir.problem.joint import AnyProblem
-from psoseir.search.objective import Array, Box
-from psoseir.search.profiles import curvature
+from psoseir.search.objective import Array, Box, Found
+from psoseir.search.profiles import Level, Profiles, curvature
 from psoseir.search.sampler import MOST_STARTS, WALKERS
 
 _NEAR = 40.0  # of the cost; an optimum that much worse may still have weight, if it is wide
 _DISTINCT = 0.1  # in the unit cube
+_PROFILED = 12.0  # of the cost
 _EDGE = 1e-9
-_SOFT = 0.01  # of the unit cube: the width over which its edges are stretched to infinity
+_SOFT = 0.0025  # of the unit cube: the width over which its edges are stretched to infinity
 
 
 def with_priors(problem: AnyProblem, priors: Mapping[str, str]) -> AnyProblem:
@@ -107,6 +108,7 @@ class Posterior:
         inside = np.clip(optima, _EDGE, 1 - _EDGE)
         costs = self.problem.objective.costs(optima) - 2 * self.log_prior(self.box.values(inside))
         optima = optima[np.argsort(costs, kind="stable")][np.sort(costs) <= np.nanmin(costs) + _NEAR]
+        optima = np.vstack([optima, self._along_ridges(optima[0])])
         chosen = [0]
         while len(chosen) < MOST_STARTS:
             gaps = np.abs(optima[:, None] - optima[chosen]).max(axis=2).min(axis=1)
@@ -118,6 +120,19 @@ class Posterior:
                 break
             chosen.append(far)
         return optima[chosen]
+
+    def _along_ridges(self, best: Array) -> Array:
+        """The likelihood's profiles, where the posterior is high. Chains that all began in the middle of a
+        long ridge would agree with each other long before they had reached its ends.
+        """
+        objective = self.problem.objective
+        cost = float(objective.costs(best)[0])
+        level = Level(cost, cost + _PROFILED, rise=0.5, close=0.7)
+        profiles = Profiles(objective, Found(best, cost, 0), level)
+        profiles.trace(level, best[None], hasty=False)
+        points = np.clip([each.point for stops in profiles.stops() for each in stops], _EDGE, 1 - _EDGE)
+        logs = points @ self.box.bend + self.log_prior(self.box.values(points)) - objective.costs(points) / 2
+        return points[logs > np.nanmax(logs) - _PROFILED / 2]
 
     def cloud(self, optimum: Array, rng: np.random.Generator) -> Array:
         """Positions around a point, somewhat closer than the curvature of the likelihood there suggests."""

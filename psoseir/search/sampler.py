@@ -1,77 +1,75 @@
 """Sample a density on unbounded space, most of which is within about 1, with one ensemble of walkers.
 Separate ensembles are independent chains.
 
-In warm-up a mixture of t distributions is fitted to where the walkers have been. Most moves then come from
-it: fresh draws, which also jump between modes, and shorter Crank-Nicolson steps within a component (Cotter
-and others 2013). Both leave the mixture as it is, so they are accepted by the ratio of density to mixture.
-The rest follow the difference of two other walkers (ter Braak 2006), and need no mixture.
+Warm-up fits two proposals to where the walkers have been: a transport map, which follows ridges, and a
+mixture of t distributions, which has a component for each mode. A cycle has moves from both, and one that
+needs neither.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from psoseir.search.mixture import FREEDOM, Mixture, fit_mixture
+from psoseir.search.mixture import Mixture, fit_mixture
+from psoseir.search.moves import STEPS, Density, Walkers
 from psoseir.search.objective import Array
-
-Density = Callable[[Array], Array]  # its logarithm, for a row of points
+from psoseir.search.transport import Transport, fit_transport
 
 WALKERS, MOST_STARTS = 256, 8
-_STEPS = np.array([1.0, 0.7, 0.45, 0.25, 0.12])  # of a component's spread; 1 is a fresh draw
-_DIFFERENTIAL = 6  # one sweep in so many
+_PROPOSALS, _TRANSPORTED = 5, 4  # in a cycle: from both, and the most from the map
+_HOTTEST = 0.4  # the power of the density at which warm-up begins
+_USEFUL = 0.03  # the share of its proposals that must be accepted for the map to get the most
 _DEFENSIVE = 0.04  # the share of the first components, which keep every start within reach
 
 
 @dataclass(frozen=True)
 class Effort:
-    """All grow with the dimension."""
-
-    components: int
-    stages: int  # of warm-up, each of which ends with a new mixture
-    sweeps: int  # in a stage
-    kept: int  # points to fit it to
-    sampling: int  # sweeps in the first round
+    components: int  # of the mixture
+    stages: int  # of warm-up, each of which ends with a new map
+    cycles: int  # in a stage
+    kept: int  # points to fit the proposals to
+    sampling: int  # cycles in the first round
 
     @classmethod
     def of(cls, dimensions: int) -> "Effort":
-        sweeps = int(np.clip(dimensions**1.5 / 3, 4, 80))
-        components = int(np.clip(dimensions, 2, 10) if dimensions <= 20 else max(160 // dimensions, 1))
-        return cls(
-            components, min(dimensions // 2 + 3, 14), sweeps, min(240 * dimensions, 12_000), 8 * sweeps
-        )
+        cycles = int(np.clip(round(dimensions**1.5 / 40), 1, 12))
+        components = int(np.clip(dimensions, 3, 6) if dimensions <= 20 else max(120 // dimensions, 1))
+        sampling = 8 * cycles if dimensions > 6 else 4
+        return cls(components, min(dimensions + 7, 20), cycles, min(300 * dimensions, 12_000), sampling)
 
 
 class Chain:
-    def __init__(self, density: Density, walkers: Array, anchors: Mixture, rng: np.random.Generator) -> None:
-        self._density, self._rng, self._anchors = density, rng, anchors
-        self.walkers, self._logs = walkers, density(walkers)
-        self._effort = Effort.of(walkers.shape[1])
+    def __init__(self, density: Density, points: Array, anchors: Mixture, rng: np.random.Generator) -> None:
+        self._walkers, self._rng, self._anchors = Walkers(density, points, density(points), rng), rng, anchors
+        self._effort = Effort.of(points.shape[1])
         self._fitted = self._mixture = anchors
-        self._at = anchors.evaluate(walkers)
-        self._odds = np.ones(len(_STEPS)) / len(_STEPS)
-        self._gains = np.zeros((2, len(_STEPS)))  # by step: how far walkers went, and how often they tried
+        self._transport: Transport | None = None
+        self._transported = _TRANSPORTED
+        self._accepted: list[float] = []  # of the map's proposals
+        self._odds = np.ones(len(STEPS)) / len(STEPS)
+        self._gains = np.zeros((2, len(STEPS)))
         self._visited: list[Array] = []
 
     @classmethod
     def start(cls, density: Density, clouds: list[Array], rng: np.random.Generator) -> "Chain":
-        """Each cloud has WALKERS points around one optimum. Chains share them out differently, so that
-        their diagnostics show it if walkers cannot pass between modes.
+        """Each cloud has WALKERS points around one start. Chains share them out differently, so that their
+        diagnostics show it if walkers cannot pass between them.
         """
         dimensions, settled = clouds[0].shape[1], []
-        size = max(WALKERS // len(clouds) // 2, min(2 * dimensions, WALKERS // 2)) * 2
-        walkers = np.vstack([cloud[:size] for cloud in clouds])
-        logs = density(walkers)
-        for sweep in range(Effort.of(dimensions).sweeps + 8):
+        size = max(WALKERS // len(clouds) // 2, min(dimensions + 4, WALKERS // 2)) * 2
+        points = np.vstack([cloud[:size] for cloud in clouds])
+        walkers = Walkers(density, points, density(points), rng)
+        for sweep in range(8 * Effort.of(dimensions).cycles + 6):
             if sweep % 4 == 0:
-                _replace_strays(walkers, logs, size, rng)
-            _differential(density, walkers, logs, size, rng)
-            settled.append(walkers.copy())
-        points = np.vstack(settled[len(settled) // 2 :])
-        anchors = fit_mixture(points, np.eye(len(clouds))[np.arange(len(points)) // size % len(clouds)])
-        odds = np.repeat(rng.dirichlet(np.full(len(clouds), 2.0)), size) * np.isfinite(logs)
-        chain = cls(density, walkers[rng.choice(len(walkers), WALKERS, p=odds / odds.sum())], anchors, rng)
-        chain.warm_up()
+                walkers.replace_strays(size)
+            walkers.differential(size)
+            settled.append(points.copy())
+        seen = np.vstack(settled[len(settled) // 2 :])
+        anchors = fit_mixture(seen, np.eye(len(clouds))[np.arange(len(seen)) // size % len(clouds)])
+        odds = np.repeat(rng.dirichlet(np.full(len(clouds), 2.0)), size) * np.isfinite(walkers.logs)
+        chain = cls(density, points[rng.choice(len(points), WALKERS, p=odds / odds.sum())], anchors, rng)
+        chain._warm_up()
         return chain
 
     @classmethod
@@ -86,11 +84,11 @@ class Chain:
             for name in ("anchors", "fitted")
         )
         chain = cls(density, states[own]["walkers"].copy(), anchors[own], rng)
-        chain._fitted = fitted[own].beside(fitted[own - 1], 0.5).heaviest(2 * chain._effort.components)
+        chain._fitted = fitted[own].beside(fitted[own - 1], 0.5).heaviest(2 * MOST_STARTS)
         chain._odds, chain._visited = states[own]["odds"], [state["visited"] for state in states]
-        chain._adapt(2 * chain._effort.components, 6)
-        for sweep in range(2 * chain._effort.sweeps):
-            chain._sweep(sweep)
+        chain._adapt(2 * chain._effort.components, 4)
+        for _ in range(4 * chain._effort.cycles):
+            chain._cycle()
         return chain
 
     def state(self) -> dict[str, Array]:
@@ -100,56 +98,47 @@ class Chain:
             for name, each in mixtures.items()
             for at, part in enumerate((each.weights, each.means, each.scales))
         }
-        return {
-            "walkers": self.walkers,
-            "odds": self._odds,
-            "visited": self._recent(2 * self._effort.kept),
-            **parts,
-        }
-
-    def warm_up(self) -> None:
-        """It goes on, for up to three times as long, while the walkers still climb."""
-        effort, level = self._effort, -np.inf
-        for stage in range(3 * effort.stages):
-            if stage < effort.stages - 2:
-                self._leap()
-            for sweep in range(effort.sweeps):
-                self._sweep(sweep)
-                if sweep % 2:
-                    self._visited.append(self.walkers.copy())
-            self._visited = self._visited[len(self._visited) // 4 :]
-            self._adapt(min(stage + 2, effort.components), 2)
-            level, before = float(np.median(self._logs)), level
-            if stage + 1 >= effort.stages and level - before < 0.25 * np.sqrt(self.walkers.shape[1]):
-                return
+        visited = self._recent(2 * self._effort.kept)
+        return {"walkers": self._walkers.points, "odds": self._odds, "visited": visited, **parts}
 
     def sample(self, draws: int, length: int) -> Array:
-        """By walker and time, from `length` times the first round's sweeps.
+        """By walker and time, from `length` times the first round's cycles.
 
         The proposals no longer change.
         """
         each = max(-(-draws // WALKERS), 2)
-        gap = max(length * self._effort.sampling // max(each, 4), length * 2)
-        self._visited, kept = [], []
-        for sweep in range(1, gap * each + 1):
-            self._sweep(sweep)
-            if sweep % gap == 0:
-                kept.append(self.walkers.copy())
-            if sweep % max(gap * each // 64, 2) == 0:
-                self._visited.append(self.walkers.copy())
+        gap = max(length * self._effort.sampling // max(each, 4), length)
+        self._visited, kept, stride = [], [], max(gap * each // 32, 1)
+        for cycle in range(1, gap * each + 1):
+            self._cycle(remembered=cycle % stride == 0)
+            if cycle % gap == 0:
+                kept.append(self._walkers.points.copy())
         return np.stack(kept, axis=1)
 
-    def _leap(self) -> None:
-        """One coordinate of each walker, by up to 1 either way: this finds a plateau far from any optimum."""
-        for _ in range(max(self.walkers.shape[1] // 4, 1)):
-            tried = self.walkers.copy()
-            tried[np.arange(WALKERS), self._rng.integers(tried.shape[1], size=WALKERS)] += self._rng.uniform(
-                -1, 1, WALKERS
-            )
-            logs = self._density(tried)
-            taken = np.log(self._rng.random(WALKERS)) < logs - self._logs
-            self.walkers[taken], self._logs[taken] = tried[taken], logs[taken]
-        self._at = self._mixture.evaluate(self.walkers)
+    def _warm_up(self) -> None:
+        """Proposals that are fitted to the walkers reach little beyond them, and chains that were all too
+        narrow would agree. So the density is at first flattened, and the map widened and often fitted again.
+
+        It goes on, for up to three times as long, while the walkers still climb.
+        """
+        effort, walkers, levels = self._effort, self._walkers, []
+        dimensions, recent = walkers.points.shape[1], 4 * effort.cycles
+        for stage in range(3 * effort.stages):
+            left = effort.stages - 1 - stage
+            walkers.power = _HOTTEST ** np.clip(2 * (left - 2) / effort.stages, 0, 1)
+            for _ in range(effort.cycles):
+                if left > stage:
+                    walkers.leap()
+                self._cycle()
+            levels.append(np.median(walkers.logs))
+            if left <= 0 and levels[-1] - levels[-3] < 0.25 * np.sqrt(dimensions):
+                break
+            points = np.vstack(self._visited[-recent:])
+            self._transport = fit_transport(points).widened(1 + 0.5 / np.sqrt(dimensions))
+            if stage % 4 == 1:
+                self._refit_mixture(points, effort.components, 1)
+        self._visited = self._visited[-2 * recent :]
+        self._adapt(effort.components, 2)
 
     def _recent(self, count: int) -> Array:
         points = np.vstack(self._visited)
@@ -157,64 +146,25 @@ class Chain:
 
     def _adapt(self, components: int, turns: int) -> None:
         points = self._recent(self._effort.kept * max(components // self._effort.components, 1))
+        self._transport = fit_transport(points)
+        self._refit_mixture(points, components, turns)
+
+    def _refit_mixture(self, points: Array, components: int, turns: int) -> None:
         self._fitted = self._fitted.divided(components).refitted(points, turns)
         self._mixture = self._fitted.beside(self._anchors, _DEFENSIVE)
-        self._at = self._mixture.evaluate(self.walkers)
+        if self._accepted:
+            self._transported = _TRANSPORTED if np.mean(self._accepted) > _USEFUL else 1
+            self._accepted = []
         if self._gains[1].all():
             gains = (self._gains[0] / self._gains[1]) ** 2 + 1e-12
-            self._odds = 0.5 * gains / gains.sum() + np.where(_STEPS == 1, 0.18, 0.08)
+            self._odds = 0.5 * gains / gains.sum() + np.where(STEPS == 1, 0.18, 0.08)
             self._gains[:] = 0
 
-    def _sweep(self, number: int) -> None:
-        if number % _DIFFERENTIAL == _DIFFERENTIAL - 1:
-            _differential(self._density, self.walkers, self._logs, WALKERS, self._rng)
-            self._at = self._mixture.evaluate(self.walkers)
-            return
-        rng, mixture, (count, dimensions) = self._rng, self._mixture, self.walkers.shape
-        before, shares, distances = self._at
-        uniforms = rng.random((3, count))
-        kinds = np.minimum(self._odds.cumsum().searchsorted(uniforms[0]), len(_STEPS) - 1)
-        fresh, steps = kinds == 0, _STEPS[kinds, None]
-        odds = np.where(fresh[:, None], mixture.weights, shares).cumsum(axis=1)
-        chosen = (odds < uniforms[1, :, None] * odds[:, -1:]).sum(axis=1)
-        # A t distribution is a normal one of random width, which is drawn too: given the walker, or afresh.
-        known = np.where(fresh, 0, distances[np.arange(count), chosen])
-        widths = np.sqrt((FREEDOM + known) / rng.chisquare(FREEDOM + dimensions * ~fresh))[:, None]
-        noise = (mixture.scales[chosen] @ rng.standard_normal((count, dimensions, 1)))[:, :, 0]
-        centres = mixture.means[chosen]
-        tried = centres + np.sqrt(1 - steps**2) * (self.walkers - centres) + steps * widths * noise
-        logs, after = self._density(tried), mixture.evaluate(tried)
-        with np.errstate(all="ignore"):
-            taken = np.log(uniforms[2]) < logs - after[0] - (self._logs - before)
-        for own, new in zip((self.walkers, self._logs, *self._at), (tried, logs, *after), strict=True):
-            own[taken] = new[taken]
-        self._gains += (
-            np.bincount(kinds, taken * (1 - np.sqrt(1 - steps[:, 0] ** 2)), len(_STEPS)),
-            np.bincount(kinds, None, len(_STEPS)),
-        )
-
-
-def _differential(density: Density, walkers: Array, logs: Array, size: int, rng: np.random.Generator) -> None:
-    """Within each group of `size` walkers. Its halves take turns, which keeps the moves reversible."""
-    half, places = size // 2, np.arange(len(walkers))
-    for turn in range(2):
-        moved = places[places % size // half == turn]
-        one, other = walkers[
-            moved - moved % size + (1 - turn) * half + rng.integers(half, size=(2, len(moved)))
-        ]
-        lengths = 2.4 / np.sqrt(2 * walkers.shape[1]) * np.exp(-3 * rng.random((len(moved), 1)) ** 2)
-        tried = walkers[moved] + lengths * (one - other)
-        found = density(tried)
-        with np.errstate(all="ignore"):
-            taken = np.log(rng.random(len(moved))) < found - logs[moved]
-        walkers[moved[taken]], logs[moved[taken]] = tried[taken], found[taken]
-
-
-def _replace_strays(walkers: Array, logs: Array, size: int, rng: np.random.Generator) -> None:
-    """At the start only: a walker far below the better ones of its group would take long to come back."""
-    for first in range(0, len(walkers), size):
-        own = logs[first : first + size]
-        sound = own >= np.sort(own)[-size // 4] - 10 - 2 * walkers.shape[1]
-        strays, others = first + np.flatnonzero(~sound), first + np.flatnonzero(sound)
-        chosen = rng.choice(others, len(strays))
-        walkers[strays], logs[strays] = walkers[chosen], logs[chosen]
+    def _cycle(self, *, remembered: bool = True) -> None:
+        walkers, transported = self._walkers, self._transported if self._transport else 0
+        if self._transport:
+            self._accepted.append(walkers.transport(self._transport, transported))
+        self._visited += [walkers.points.copy()] * remembered
+        self._gains += walkers.mix(self._mixture, self._odds, _PROPOSALS - transported)
+        walkers.differential(WALKERS)
+        self._visited += [walkers.points.copy()] * remembered
