@@ -28,7 +28,8 @@ class Sampling:
     trials: int
     starts: int  # distinct optima that the chains began from
     converged: bool
-    drift: float  # the largest R-hat between the earlier and the later draws
+    settled: bool  # whether the walkers have stopped drifting, and have forgotten where they began
+    exact: bool  # whether shorter steps of the integration leave the draws' likelihoods as they are
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,4 @@
-"""Whether chains have mixed: R-hat and effective sizes, after Vehtari and others (2021, Bayesian Analysis
-16).
+"""Whether chains have mixed: R-hat and effective sizes, after Vehtari and others (2021).
 
 Draws are by chain, draw and quantity.
 """
@@ -12,6 +11,7 @@ from scipy.special import ndtri
 from psoseir.search.objective import Array
 
 MOST_R_HAT, LEAST_SIZE = 1.01, 1000
+MOST_DRIFT, MOST_MEMORY = 4.5, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,10 @@ class Diagnostics:
         return np.minimum(self.bulk, self.tail)
 
     def converged(self, least: float = LEAST_SIZE) -> bool:
-        return bool((self.r_hat < MOST_R_HAT).all() and (self.size > least).all())
+        """With a lower `least`, R-hat may lie as much further from 1."""
+        return bool(
+            (self.r_hat < 1 + (MOST_R_HAT - 1) * LEAST_SIZE / least).all() and (self.size > least).all()
+        )
 
 
 def diagnose(draws: Array) -> Diagnostics:
@@ -78,3 +81,18 @@ def _effective_size(draws: Array) -> Array:
         time = -1 + 2 * np.minimum.accumulate(pairs[:count]).sum() + max(correlations[2 * count], 0)
         sizes[index] /= max(time, 1 / np.log10(chains * length))
     return sizes
+
+
+def walker_checks(positions: Array) -> tuple[float, float]:
+    """What R-hat cannot see in ensembles, from their positions by walker, time and coordinate.
+
+    The drift is the largest shift from earlier to later positions, in standard errors. The memory is the
+    largest correlation of a walker's first position with its last: many walkers that never move would pass
+    for as many independent draws.
+    """
+    scores, half = _normal_scores(positions), positions.shape[1] // 2
+    both = np.concatenate([scores, scores**2], axis=2)  # for the place and for the spread
+    shifts = both[:, -half:].mean(axis=1) - both[:, :half].mean(axis=1)
+    drift = np.abs(shifts.mean(axis=0)) / (shifts.std(axis=0) + 1e-12) * np.sqrt(len(shifts))
+    memory = (scores[:, 0] * scores[:, -1]).mean(axis=0) / ((scores**2).mean(axis=(0, 1)) + 1e-12)
+    return float(drift.max()), float(memory.max())

@@ -63,13 +63,16 @@ def _convergence(summary: PosteriorSummary) -> str:
         for name, each in summary.posterior.items()
         if each.r_hat >= _MOST_R_HAT or each.ess <= _LEAST_SIZE
     ]
-    reason = (
-        f"That takes R-hat under {_MOST_R_HAT} and sizes over {_LEAST_SIZE:,}, which {listing(short)} lack."
-    )
-    return (
-        f"Not converged, so do not rely on these numbers: {figures} "
-        f"{reason if short else 'The draws still drift.'}"
-    )
+    if short:
+        reason = (
+            f"R-hat must be under {_MOST_R_HAT} and sizes over {_LEAST_SIZE:,}, which fails for "
+            f"{listing(short)}."
+        )
+    elif not sampling.settled:
+        reason = "The walkers still drift, or have hardly moved."
+    else:
+        reason = "The steps of the integration were still too long for some draws."
+    return f"Not converged, so do not rely on these numbers: {figures} {reason}"
 
 
 def _peak(summary: PosteriorSummary) -> list[str]:

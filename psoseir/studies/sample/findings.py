@@ -32,14 +32,12 @@ from psoseir.studies.fit.warnings import model_warnings
 from psoseir.studies.sample.draws import Draws
 
 _UNINFORMED = 0.8  # of the prior's spread, on the scale of its own quantiles
-_AT_BOUND = (
-    0.08  # of the 95% interval's width: its gap to a bound that a normal curve would leave 2.3 sd away
-)
+_AT_BOUND = 0.08  # of the 95% interval's width, as its gap to a bound; that is 2.3 sd from a normal's mean
 _GRID = 200  # points of each prior's density
 
 
 def posterior_findings(
-    design: Design, draws: Draws, sampling: Sampling, error: float, settings: Settings, *, exact: bool
+    design: Design, draws: Draws, sampling: Sampling, error: float, settings: Settings
 ) -> Findings:
     problem, horizon, rng = design.problem, settings.horizon, stream(settings.seed, REPORTS)
     shares, best = problem.shares, draws.flat[draws.log_posterior.argmax()]
@@ -57,7 +55,11 @@ def posterior_findings(
                 *model_warnings(own, bands[-1]),
             ]
         )
-        likelihoods.append(pointwise(own, points))
+        likelihoods.append(
+            np.vstack(
+                [pointwise(own, each).astype(np.float32) for each in own.blocks(points, own.window.last)]
+            )
+        )
         rows = (
             pd.DataFrame(
                 {"date": own.window.dates(each.days), "series": name, "value": each.values[each.days]}
@@ -77,10 +79,8 @@ def posterior_findings(
             f"{listing(design.phase_one.held)} is held at its fit in phase one, and its uncertainty is "
             "left out."
         )
-    if not exact:
-        warnings.append(
-            "The steps of the integration were still too long for some draws. Give more --rounds."
-        )
+    if not sampling.converged:  # as a warning, it also reaches what is made of this result
+        warnings.insert(0, "The chains have not converged, so do not rely on the posterior.")
     marginals = draws.marginals()
     found = Found(best, float(problem.checked_costs(best)[0]), 0)
     base = problem_summary("sample", design.cases, problem, found, horizon, warnings)
@@ -109,9 +109,7 @@ def posterior_findings(
             [_prior_table(each, draws.values[each.name]) for each in problem.fitted], ignore_index=True
         ),
     }
-    arrays = {
-        "log_likelihood": np.hstack(likelihoods).astype(np.float32).reshape(*draws.points.shape[:2], -1)
-    }
+    arrays = {"log_likelihood": np.hstack(likelihoods).reshape(*draws.points.shape[:2], -1)}
     return Findings(summary.written(), tables, resolved_settings(summary), arrays=arrays)
 
 
@@ -132,8 +130,7 @@ def _of_priors(draws: Draws) -> Iterator[str]:
         levels = prior.mass(each.lower, values) / prior.mass(each.lower, each.upper)
         low, high = np.quantile(values, [0.025, 0.975])
         least, most = prior.support
-        # No rate or count can be below 0, nor anything beyond its prior's own end, so such bounds are no
-        # choice.
+        # A bound at 0, or at the end of the prior's own range, is no choice of the user's.
         gaps = [low - each.lower] * (each.lower not in (0, least))
         gaps += [each.upper - high] * (each.upper != most)
         if levels.std() > _UNINFORMED / np.sqrt(12):

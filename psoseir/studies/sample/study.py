@@ -13,11 +13,21 @@ from psoseir.findings.posterior import PosteriorSummary, Sampling
 from psoseir.inference.design import Design, design
 from psoseir.inference.ensemble import Ensemble
 from psoseir.inference.posterior import Posterior, where_priors_are, with_priors
-from psoseir.inference.trials import CHAIN, TRIAL, Part, Search, explore, stream
+from psoseir.inference.trials import (
+    CHAIN,
+    DEFAULT,
+    RESTARTED_PARTICLES,
+    TRIAL,
+    Part,
+    Search,
+    explore,
+    refined,
+    stream,
+)
 from psoseir.problem.case import Case
 from psoseir.problem.joint import AnyProblem
 from psoseir.problem.loss import loss_for, loss_named
-from psoseir.search.diagnostics import LEAST_SIZE, MOST_R_HAT, diagnose
+from psoseir.search.diagnostics import LEAST_SIZE, MOST_DRIFT, MOST_MEMORY, walker_checks
 from psoseir.search.objective import Array
 from psoseir.search.refining import refine
 from psoseir.search.sampler import WALKERS, Chain
@@ -27,6 +37,7 @@ from psoseir.studies.sample.findings import posterior_findings
 from psoseir.studies.study import Study
 
 _LEAST_DRAWS = 50  # of each chain
+_MOST_TERMS = 3 * 10**8  # of the pointwise log-likelihood, at 4 bytes each
 _CHECKED = 256  # draws whose costs are computed again in shorter steps
 _INEXACT = 0.2  # of the cost: what one in twenty of those may differ by
 
@@ -64,7 +75,7 @@ class Sample(Study[Round]):
                 f"--draws counts all {settings.chains} chains. Give at least "
                 f"{_LEAST_DRAWS * settings.chains}."
             )
-        return settings
+        return settings.with_defaults(particles=RESTARTED_PARTICLES)
 
     def plan(self, case: Case) -> Round:
         assert case.model
@@ -75,6 +86,11 @@ class Sample(Study[Round]):
         found = design(
             case, loss_for(case.model, self.settings.loss, "negative-binomial"), Search(), planned=True
         )
+        if self.settings.draws * found.problem.count > _MOST_TERMS:
+            raise InputError(
+                f"The result keeps each draw's likelihood of {found.problem.count:,} reports, which allows "
+                f"at most --draws {_MOST_TERMS // found.problem.count}."
+            )
         return Round(replace(found, problem=with_priors(found.problem, self.settings.prior)))
 
     def parts(self, plan: Round) -> list[str]:
@@ -90,9 +106,14 @@ class Sample(Study[Round]):
         settings, index, problem = self.settings, int(part.split()[1]), plan.design.problem
         if plan.starts is None:
             searched = plan.narrowed if index % 2 else problem
-            search = Search("hpso", settings.particles, settings.iterations)
-            found = refine(
-                searched.objective, explore(searched, search, stream(settings.seed, TRIAL, index)).point
+            search, rng = (
+                Search(DEFAULT, settings.particles, settings.iterations),
+                stream(settings.seed, TRIAL, index),
+            )
+            point = explore(searched, search, rng).point
+            # Restarts keep only their best basin, so most trials do without them, to find lesser modes too.
+            found = (
+                refined(searched, search, point, rng) if index % 8 < 2 else refine(searched.objective, point)
             )
             return {"point": problem.objective.box.unit(searched.objective.box.values(found.point))}
         posterior, rng = Posterior(problem), stream(settings.seed, CHAIN, plan.number, index)
@@ -118,32 +139,27 @@ class Sample(Study[Round]):
         draws = Draws(
             posterior, posterior.points(positions.reshape(chains, WALKERS * times, dimensions)[:, :each])
         )
-        drift = float(diagnose(positions.transpose(0, 2, 1, 3).reshape(chains, -1, dimensions)).r_hat.max())
-        least = min(LEAST_SIZE, settings.draws / 4)  # few draws cannot reach the usual limits
-        mixed = (draws.diagnostics.size > least).all() and (draws.diagnostics.r_hat < 1 + 10 / least).all()
-        checked = draws.flat[:: max(len(draws.flat) // _CHECKED, 1)]
-        exact = (
-            np.quantile(
-                np.abs(problem.objective.costs(checked) - problem.halved.objective.costs(checked)), 0.95
-            )
-            < _INEXACT
-        )
-        if plan.number < settings.rounds and not (mixed and exact and drift < MOST_R_HAT):
+        drift, memory = walker_checks(positions.reshape(-1, times, dimensions))
+        settled, exact = drift < MOST_DRIFT and memory < MOST_MEMORY, _exact(problem, draws.flat)
+        mixed = draws.diagnostics.converged(
+            min(LEAST_SIZE, settings.draws / 4)
+        )  # all that few draws can reach
+        if plan.number < settings.rounds and not (mixed and settled and exact):
             states = [{key: value for key, value in part.items() if key != "positions"} for part in parts]
             following = plan.design if exact else replace(plan.design, problem=problem.halved)
             return replace(plan, design=following, number=plan.number + 1, states=states)
-        converged = bool(draws.diagnostics.converged() and exact and drift < MOST_R_HAT)
         sampling = Sampling(
-            chains,
-            len(draws.flat),
-            plan.number,
-            settings.rounds,
-            settings.trials,
-            len(plan.starts),
-            converged,
-            drift,
+            chains=chains,
+            draws=len(draws.flat),
+            rounds=plan.number,
+            most_rounds=settings.rounds,
+            trials=settings.trials,
+            starts=len(plan.starts),
+            converged=draws.diagnostics.converged() and settled and exact,
+            settled=settled,
+            exact=exact,
         )
-        return posterior_findings(plan.design, draws, sampling, plan.error, settings, exact=bool(exact))
+        return posterior_findings(plan.design, draws, sampling, plan.error, settings)
 
     def overview(self, findings: Findings) -> dict[str, Any]:
         summary = PosteriorSummary.of(findings)
@@ -157,3 +173,9 @@ class Sample(Study[Round]):
         if r0 := summary.posterior.get("R0"):
             row |= {"R0": r0.median, "R0_low": r0.low, "R0_high": r0.high}
         return row | {"warnings": len(summary.warnings)}
+
+
+def _exact(problem: AnyProblem, points: Array) -> bool:
+    checked = points[:: max(len(points) // _CHECKED, 1)]
+    changes = np.abs(problem.objective.costs(checked) - problem.halved.objective.costs(checked))
+    return bool(np.quantile(changes, 0.95) < _INEXACT)
