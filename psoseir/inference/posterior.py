@@ -90,9 +90,8 @@ class Posterior:
         """The points, and how fast each coordinate moves with its position."""
         grown = np.exp(np.minimum(positions / _SOFT, 700))
         beyond = grown * np.exp(-1 / _SOFT)
-        return _SOFT * np.log1p((grown - beyond) / (1 + beyond)), (grown - beyond) / (1 + grown) / (
-            1 + beyond
-        )
+        excess = (grown - beyond) / (1 + beyond)
+        return _SOFT * np.log1p(excess), excess / (1 + grown)
 
     def __call__(self, positions: Array) -> Array:
         """The log density, less a constant, with the Jacobians of that map and of the box's log scale."""

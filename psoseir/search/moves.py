@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psoseir.search.mixture import FREEDOM, Mixture
 from psoseir.search.objective import Array
@@ -22,7 +23,7 @@ class Walkers:
     rng: np.random.Generator
     power: float = 1.0  # to which the density is raised; below 1 the walkers spread further
 
-    def _accepts(self, gains: Array) -> Array:
+    def _accepts(self, gains: Array) -> NDArray[np.bool_]:
         return -self.rng.standard_exponential(gains.shape) < gains
 
     def transport(self, transport: Transport, times: int) -> float:
@@ -92,7 +93,7 @@ class Walkers:
         tried[np.arange(count), self.rng.integers(dimensions, size=count)] += self.rng.uniform(-1, 1, count)
         self._offer(np.arange(count), tried)
 
-    def _offer(self, moved: Array, tried: Array) -> None:
+    def _offer(self, moved: NDArray[np.integer], tried: Array) -> None:
         logs = self.density(tried)
         taken = self._accepts(self.power * (logs - self.logs[moved]))
         self.points[moved[taken]], self.logs[moved[taken]] = tried[taken], logs[taken]

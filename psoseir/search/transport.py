@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from psoseir.search.objective import Array
@@ -46,7 +47,7 @@ class _Terms:
 
 @dataclass(frozen=True, eq=False)
 class Transport:
-    order: Array  # of the coordinates; all else is in this order, and standardised
+    order: NDArray[np.intp]  # of the coordinates; all else is in this order, and standardised
     centre: Array
     spread: Array
     terms: _Terms
@@ -120,7 +121,7 @@ def fit_transport(points: Array) -> Transport:
     return Transport(order, centre, spread, terms, means, sizes, limits, np.column_stack([low, inner, high]))
 
 
-def _widest_first(covariance: Array) -> Array:
+def _widest_first(covariance: Array) -> NDArray[np.intp]:
     """Always the coordinate that those before it leave most open."""
     order: list[int] = []
     for _ in range(len(covariance)):

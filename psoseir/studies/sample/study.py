@@ -106,10 +106,8 @@ class Sample(Study[Round]):
         settings, index, problem = self.settings, int(part.split()[1]), plan.design.problem
         if plan.starts is None:
             searched = plan.narrowed if index % 2 else problem
-            search, rng = (
-                Search(DEFAULT, settings.particles, settings.iterations),
-                stream(settings.seed, TRIAL, index),
-            )
+            search = Search(DEFAULT, settings.particles, settings.iterations)
+            rng = stream(settings.seed, TRIAL, index)
             point = explore(searched, search, rng).point
             # Restarts keep only their best basin, so most trials do without them, to find lesser modes too.
             found = (
@@ -141,9 +139,8 @@ class Sample(Study[Round]):
         )
         drift, memory = walker_checks(positions.reshape(-1, times, dimensions))
         settled, exact = drift < MOST_DRIFT and memory < MOST_MEMORY, _exact(problem, draws.flat)
-        mixed = draws.diagnostics.converged(
-            min(LEAST_SIZE, settings.draws / 4)
-        )  # all that few draws can reach
+        reachable = min(LEAST_SIZE, settings.draws / 4)  # more rounds cannot make up for few draws
+        mixed = draws.diagnostics.converged(reachable)
         if plan.number < settings.rounds and not (mixed and settled and exact):
             states = [{key: value for key, value in part.items() if key != "positions"} for part in parts]
             following = plan.design if exact else replace(plan.design, problem=problem.halved)
