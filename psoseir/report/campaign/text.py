@@ -44,7 +44,7 @@ def document(findings: Findings) -> Document:
     statements += _headlines(finished, [labels[row] for row in overview.index.get_indexer(finished.index)])
     short = "converged" in finished and not finished["converged"].all()
     return Document(
-        title="Not all converged: give more --rounds. " * short
+        title="Not converged in every case: try more --rounds or --draws. " * short
         + f"{subject(summary)}: {plural(len(overview), noun)}",
         subtitle=f"{plural(len(regions), 'region')}, with {listing(sorted(map(str, models)))}.",
         statements=statements,
