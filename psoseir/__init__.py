@@ -6,7 +6,9 @@ from typing import Any
 __version__ = "0.2.0"
 
 _HOMES = {
-    **dict.fromkeys(("backtest", "compare", "fit", "forecast", "read", "sample", "simulate"), "api"),
+    **dict.fromkeys(
+        ("backtest", "compare", "fit", "forecast", "read", "sample", "simulate", "write_report"), "api"
+    ),
     **dict.fromkeys(("InputError", "RunError"), "errors"),
     **dict.fromkeys(("Model", "Problem"), "objects"),
     **dict.fromkeys(("Result", "load"), "result"),

@@ -181,12 +181,14 @@ def backtest(
     jobs: int | None = None,
     cluster: Any = None,
     out: str | PathLike[str] | None = None,
+    figures: bool | None = True,
     quiet: bool | None = False,
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
     matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
+    no_figures: bool | None = None,
 ) -> Result:
     """Forecast from each date between `first` and `last`, `every` so many days, and score the forecasts.
 
@@ -239,12 +241,14 @@ def backtest(
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
         out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
+        figures: draw the figures and the page
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
         matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
+        no_figures: write the numbers alone; psoseir report draws the rest later
     """
 
 def compare(
@@ -300,12 +304,14 @@ def compare(
     jobs: int | None = None,
     cluster: Any = None,
     out: str | PathLike[str] | None = None,
+    figures: bool | None = True,
     quiet: bool | None = False,
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
     matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
+    no_figures: bool | None = None,
 ) -> Result:
     """Run every optimiser on one problem and one budget of evaluations, `trials` times each.
 
@@ -355,12 +361,14 @@ def compare(
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
         out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
+        figures: draw the figures and the page
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
         matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
+        no_figures: write the numbers alone; psoseir report draws the rest later
     """
 
 def fit(
@@ -419,12 +427,14 @@ def fit(
     jobs: int | None = None,
     cluster: Any = None,
     out: str | PathLike[str] | None = None,
+    figures: bool | None = True,
     quiet: bool | None = False,
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
     matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
+    no_figures: bool | None = None,
     no_refine: bool | None = None,
 ) -> Result:
     """Calibrate a model: the best fit, the probable trials, least squares, and what else fits as well.
@@ -481,12 +491,14 @@ def fit(
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
         out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
+        figures: draw the figures and the page
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
         matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
+        no_figures: write the numbers alone; psoseir report draws the rest later
         no_refine: the swarm alone, with the band of its probable trials
     """
 
@@ -547,12 +559,14 @@ def forecast(
     jobs: int | None = None,
     cluster: Any = None,
     out: str | PathLike[str] | None = None,
+    figures: bool | None = True,
     quiet: bool | None = False,
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
     matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
+    no_figures: bool | None = None,
 ) -> Result:
     """Quantiles for the coming weeks, sized by the method's own errors at earlier dates.
 
@@ -606,12 +620,14 @@ def forecast(
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
         out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
+        figures: draw the figures and the page
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
         matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
+        no_figures: write the numbers alone; psoseir report draws the rest later
     """
 
 def read(
@@ -718,12 +734,14 @@ def sample(
     jobs: int | None = None,
     cluster: Any = None,
     out: str | PathLike[str] | None = None,
+    figures: bool | None = True,
     quiet: bool | None = False,
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
     law: Mapping[str, Any] | str | Sequence[str] | None = None,
     matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
+    no_figures: bool | None = None,
 ) -> Result:
     """Draw from the Bayesian posterior of a model's parameters, with credible and predictive bands.
 
@@ -779,12 +797,14 @@ def sample(
         jobs: cores to use, if not all that are free
         cluster: a Dask scheduler, or slurm
         out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
+        figures: draw the figures and the page
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
         law: constant, linear, rational, exponential, sines, covariate:COLUMN or none
         matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
+        no_figures: write the numbers alone; psoseir report draws the rest later
     """
 
 def simulate(
@@ -816,6 +836,7 @@ def simulate(
     seed: int | None = 0,
     horizon: int | None = 180,
     out: str | PathLike[str] | None = None,
+    figures: bool | None = True,
     quiet: bool | None = False,
     fix: Mapping[str, float] | str | Sequence[str] | None = None,
     bounds: Mapping[str, Sequence[float] | str] | str | Sequence[str] | None = None,
@@ -823,6 +844,7 @@ def simulate(
     matrix: Mapping[str, Any] | str | Sequence[str] | None = None,
     phase_one: int | None = None,
     scenario: Mapping[str, Any] | str | Sequence[str] | None = None,
+    no_figures: bool | None = None,
 ) -> Result:
     """Run a model with given parameters, or continue a fit, under the named `scenarios`.
 
@@ -850,6 +872,7 @@ def simulate(
         seed: of the random numbers
         horizon: to look ahead
         out: the result folder, by default a new one in results/; for inspect, a CSV file of what was read
+        figures: draw the figures and the page
         quiet: show no progress
         fix: fix a parameter
         bounds: fit a parameter within these
@@ -857,4 +880,15 @@ def simulate(
         matrix: contacts between the groups
         phase_one: fit these first, with constant rates; 0 for no such phase
         scenario: a change, as in lockdown:2020-04-20:beta*0.5
+        no_figures: write the numbers alone; psoseir report draws the rest later
+    """
+
+def write_report(
+    source: str | PathLike[str], *, jobs: int | None = None, quiet: bool | None = False
+) -> Result:
+    """Draw the figures and the page of a result folder. If its run was stopped, give the best fit so far.
+
+    Keywords:
+        jobs: cores to use, if not all that are free
+        quiet: show no progress
     """

@@ -65,6 +65,12 @@ def simulate(source: str | PathLike[str] | Model | Result | None = None, **setti
     return _run("simulate", source, settings)
 
 
+@takes_settings("report")
+def write_report(source: str | PathLike[str], **settings: Any) -> Result:
+    """Draw the figures and the page of a result folder. If its run was stopped, give the best fit so far."""
+    return _run("report", source, settings)
+
+
 @takes_settings("read")
 def read(source: str | PathLike[str] | DataFrame, **settings: Any) -> DataFrame:
     """What is read from a source: `region`, `date`, and a column for each series, derived ones included.

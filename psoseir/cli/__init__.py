@@ -20,7 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     warnings.formatwarning = lambda message, *place, **more: f"Warning: {message}\n"
     try:
         with interruptible():
-            status = run_command(*parse(sys.argv[1:] if arguments is None else arguments))
+            status = run_command(
+                *parse(sys.argv[1:] if arguments is None else arguments), own_process=arguments is None
+            )
             sys.stdout.flush()
     except (InputError, RunError) as error:
         tell(f"Error: {error}")

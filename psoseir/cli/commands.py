@@ -1,6 +1,8 @@
 """What each command does and prints. Each imports only what it needs."""
 
+import atexit
 import gc
+import shlex
 import sys
 from pathlib import Path
 from typing import Any
@@ -8,7 +10,7 @@ from typing import Any
 from psoseir.errors import InputError, suggestion
 
 
-def run_command(command: str, source: Any, options: dict[str, Any]) -> int:
+def run_command(command: str, source: Any, options: dict[str, Any], *, own_process: bool) -> int:
     if command == "inspect":
         _inspect(source, options)
     elif command == "models":
@@ -16,7 +18,7 @@ def run_command(command: str, source: Any, options: dict[str, Any]) -> int:
     elif command == "download":
         _download(source, options)
     else:
-        return _study(command, source, options)
+        return _study(command, source, options, own_process)
     return 0
 
 
@@ -28,18 +30,30 @@ def tell(text: str) -> None:
     )
 
 
-def _study(command: str, source: Any, options: dict[str, Any]) -> int:
-    gc.set_threshold(50_000)  # imports make many objects and little garbage
+def _tune_process() -> None:
+    from psoseir.execution.forking import allow_forking
+
+    allow_forking()
+    gc.set_threshold(100_000, 50)  # imports make many objects and little garbage
+    atexit.register(gc.freeze)  # nor need they be collected at the end
+    sys.setswitchinterval(2e-4)  # or an import would hold up every thread that returns from a kernel
+
+
+def _study(command: str, source: Any, options: dict[str, Any], own_process: bool) -> int:
+    if own_process:
+        _tune_process()
     from psoseir.workflow.verbs import failures, perform
 
     result, folder = perform(command, source, options, Path("results"))
     print(result, flush=True)
     for warning in result.warnings:
         tell(f"Warning: {warning}")
-    for failure in (failed := failures(result)):
+    for failure in (failed := [] if command == "report" else failures(result)):
         tell(failure)
     if folder and not options.get("quiet"):
-        tell(f"Written to {folder}. Open {folder / 'report.html'} for the figures.")
+        page = folder / "report.html"
+        advice = f"Open {page} for" if page.exists() else f'"psoseir report {shlex.quote(str(folder))}" draws'
+        tell(f"Written to {folder}. {advice} the figures.")
     return 1 if failed else 0
 
 

@@ -8,6 +8,7 @@ import shutil
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
@@ -29,10 +30,12 @@ class Journal:
 
     Use it in a `with` statement. Entering refuses a folder that holds anything else or that another
     process is writing. If an exception ends a new run before anything is put, the claim is undone.
+    A run that `takes_over` starts afresh in a folder that holds another, whose files go to `earlier`.
     """
 
-    def __init__(self, folder: Path, identity: Mapping[str, Any]) -> None:
-        self.folder = Path(folder)
+    def __init__(self, folder: Path, identity: Mapping[str, Any], *, takes_over: bool = False) -> None:
+        self.folder, self._takes_over = Path(folder), takes_over
+        self.earlier: Path | None = None
         self._identity = json.loads(json.dumps(dict(identity)))
         self._hidden = self.folder.absolute() / _HIDDEN
         self._identity_file = self._hidden / "identity.json"
@@ -42,6 +45,16 @@ class Journal:
         self._created: list[Path] = []
         self._new = False
         self._discarded = False
+
+    @staticmethod
+    def identity_in(folder: Path) -> dict[str, Any] | None:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return dict(json.loads((folder / _HIDDEN / "identity.json").read_bytes())["identity"])
+        return None
+
+    def scratch(self, name: str) -> Path:
+        """A place for files that are no part of the result."""
+        return self._hidden / name
 
     def __enter__(self) -> Self:
         self._created, self._new, self._discarded = [], False, False
@@ -110,6 +123,8 @@ class Journal:
         self._lock.enter_context(locked(self._hidden / "lock"))
         if not self._holds_this_run():
             self._new = True
+            if self._contents() or record_files(self._hidden):
+                self._set_aside()
             with atomic_writer(self._identity_file) as file:
                 file.write(json.dumps({"format": FORMAT, "identity": self._identity}, indent=2).encode())
                 file.flush()
@@ -119,8 +134,22 @@ class Journal:
         _sweep(self.folder)
         self._open_records = Records(self._hidden)
 
+    def _set_aside(self) -> None:
+        def link(source: str, copy: str) -> None:
+            try:
+                os.link(source, copy)  # results are replaced, never rewritten in place
+            except OSError:
+                shutil.copy2(source, copy)
+
+        self.earlier = next(
+            each for number in count(1) if not (each := self.scratch(f"earlier-{number}")).exists()
+        )
+        shutil.copytree(self.folder, self.earlier, True, shutil.ignore_patterns(_HIDDEN), link)
+        for path in record_files(self._hidden).values():
+            path.unlink()
+
     def _holds_this_run(self) -> bool:
-        """True for this run's folder and False for a free one. Any other is refused."""
+        """True for this run's folder and False for one that it may have. Any other is refused."""
         if not self.folder.exists():
             return False
         if not self.folder.is_dir():
@@ -132,7 +161,7 @@ class Journal:
             version = stored["format"]
             identity = dict(stored["identity"]) if version == FORMAT else {}
         except (FileNotFoundError, NotADirectoryError):
-            if occupied:
+            if occupied and not self._takes_over:
                 raise InputError(
                     f"{self.folder} is not empty, and is not the folder of a psoseir run. "
                     "Choose another --out."
@@ -148,6 +177,8 @@ class Journal:
                 "Upgrade psoseir, or choose another --out."
             )
         if differences := list(_differences(identity, self._identity)):
+            if self._takes_over:
+                return False
             more = f"; and {len(differences) - 3} more" if len(differences) > 3 else ""
             raise InputError(
                 f"{self.folder} holds another run: {'; '.join(differences[:3])}{more}. Choose another --out."

@@ -34,7 +34,7 @@ def encode(findings: Findings) -> dict[str, bytes]:
     files = {
         **{f"{name}.csv": to_csv(table) for name, table in findings.tables.items()},
         **{f"{name}.npy": _npy(array) for name, array in findings.arrays.items()},
-        "run.toml": tomli_w.dumps(_without_nulls(_plain(findings.run))).encode(errors="replace"),
+        **run_files(findings.run, {}),
         _SUMMARY: _summary_json(findings),
     }
     for name, content in findings.inputs.items():
@@ -42,6 +42,12 @@ def encode(findings: Findings) -> dict[str, bytes]:
             raise InputError(f'The input "{name}" has the name of a result file. Rename it.')
         files[name] = content.encode()
     return files
+
+
+def run_files(run: Mapping[str, Any], inputs: Mapping[str, str]) -> dict[str, bytes]:
+    """A run file, and the files that it names."""
+    text = tomli_w.dumps(_without_nulls(_plain(run)))
+    return {name: each.encode(errors="replace") for name, each in {**inputs, "run.toml": text}.items()}
 
 
 def write(files: Mapping[str, bytes], folder: str | os.PathLike[str]) -> None:

@@ -64,6 +64,7 @@ class Summary:
     region: str | None
     warnings: list[str]
     versions: dict[str, str] = field(default_factory=lambda: dict(versions()))
+    partial: bool | None = None  # true for the report of a run that was stopped
     # For several regions or models: the verb, and each one's subfolder.
     study: str | None = None
     members: list[MemberEntry] | None = None

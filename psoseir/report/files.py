@@ -1,31 +1,60 @@
 """Every file of a result folder: the findings, their figures and the page."""
 
 import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
 
+from psoseir.errors import InputError
+from psoseir.execution.forking import each_result
 from psoseir.findings import Findings
-from psoseir.findings.folder import encode
+from psoseir.findings.folder import encode, read, run_files, write
+from psoseir.report.document import Chart
 from psoseir.report.kinds import charts_of, document_of
 
+PAGE = "report.html"
+DRAWING = "psoseir.report.page"  # imported on use, since nothing else needs matplotlib or jinja2
 
-def render(findings: Findings) -> dict[str, bytes]:
-    # Imported here because reading a folder needs neither matplotlib nor jinja2.
+
+def render(findings: Findings, *, figures: bool = True, workers: int = 1) -> dict[str, bytes]:
+    return encode(findings) | (drawn(findings, workers) if figures else {})
+
+
+def drawn(findings: Findings, workers: int = 1) -> dict[str, bytes]:
+    """The figures and the page."""
     from psoseir.report.page import as_page
     from psoseir.report.png import as_png
 
-    files = encode(findings)
+    def draw(chart: Chart) -> bytes:
+        return as_png(chart.draw())
+
     with _collector_paused():
-        figures = [(chart, as_png(chart.draw())) for chart in charts_of(findings)]
-    page = as_page(findings, document_of(findings), figures, files["run.toml"].decode())
-    files["report.html"] = page.encode(errors="replace")
-    return files | {f"{chart.name}.png": png for chart, png in figures}
+        charts = charts_of(findings)
+        figures = list(
+            zip(charts, each_result([partial(draw, each) for each in charts], workers), strict=True)
+        )
+    page = as_page(findings, document_of(findings), figures, run_files(findings.run, {})["run.toml"].decode())
+    return {PAGE: page.encode(errors="replace")} | {f"{chart.name}.png": png for chart, png in figures}
+
+
+def replace_result(files: Mapping[str, bytes], folder: Path) -> None:
+    """Write a whole result, and delete what is left of an earlier one, which would contradict it."""
+    earlier: list[str] = []
+    with suppress(InputError):
+        before = read(folder)
+        earlier += [f"{name}.csv" for name in before.tables] + [f"{name}.npy" for name in before.arrays]
+        if (folder / PAGE).exists():
+            earlier += [PAGE, *(f"{chart.name}.png" for chart in charts_of(before))]
+    write(files, folder)
+    for name in set(earlier) - set(files):
+        (folder / name).unlink(missing_ok=True)
 
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """A figure is tens of thousands of objects. Those that outlive a collection bring on a full one, which
-    walks all of numba and pandas: a fifth of the time that drawing takes.
+    walks all of pandas: a fifth of the time that drawing takes.
     """
     running = gc.isenabled()
     gc.disable()

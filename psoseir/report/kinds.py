@@ -6,6 +6,7 @@ not load matplotlib.
 """
 
 import pkgutil
+from dataclasses import replace
 
 from psoseir.errors import InputError
 from psoseir.findings import Findings
@@ -15,7 +16,10 @@ KINDS = ("fit", "sample", "compare", "simulate", "forecast", "backtest", "campai
 
 
 def document_of(findings: Findings) -> Document:
-    return pkgutil.resolve_name(f"psoseir.report.{_kind(findings)}.text:document")(findings)
+    document = pkgutil.resolve_name(f"psoseir.report.{_kind(findings)}.text:document")(findings)
+    return (
+        replace(document, title=f"Partial: {document.title}") if findings.summary.get("partial") else document
+    )
 
 
 def charts_of(findings: Findings) -> list[Chart]:

@@ -39,6 +39,7 @@ class Settings:
     source: Any = None  # a name, a path or a DataFrame
     given: frozenset[str] = field(default=frozenset(), compare=False)  # the settings not left to default
     rerun_of: Path | None = field(default=None, compare=False)  # the result folder whose data these name
+    own_run_of: Path | None = field(default=None, compare=False)  # the one whose run.toml they are, unchanged
 
     region: tuple[str, ...] = _data(
         kinds.names("Give a name, a list of names, or all."), "NAME", "a region, or all", (), verbs=READERS
@@ -179,7 +180,13 @@ class Settings:
         defaults={"simulate": 180, **dict.fromkeys(FORECASTS, 28)},
         verbs=(*WITH_RESULT, "Problem"),
     )
-    jobs: int | None = _run(whole(1, 10**5), "N", "cores to use, if not all that are free", recorded=False)
+    jobs: int | None = _run(
+        whole(1, 10**5),
+        "N",
+        "cores to use, if not all that are free",
+        verbs=(*STUDIES, "report"),
+        recorded=False,
+    )
     cluster: Any = _run(kinds.CLUSTER, "ADDRESS", "a Dask scheduler, or slurm", recorded=False)
     out: str | None = _run(
         PATH,
@@ -189,8 +196,16 @@ class Settings:
         names=(),
         recorded=False,
     )
+    figures: bool = _run(
+        FLAG, None, "draw the figures and the page", True, verbs=WITH_RESULT, flag=False, recorded=False
+    )
     quiet: bool = _run(
-        FLAG, None, "show no progress", False, verbs=(*READERS, "simulate", "download"), recorded=False
+        FLAG,
+        None,
+        "show no progress",
+        False,
+        verbs=(*READERS, "simulate", "download", "report"),
+        recorded=False,
     )
 
     @property
@@ -264,6 +279,16 @@ _OTHER_SPELLINGS = {
         ("simulate",),
         "model",
         into="scenarios",
+    ),
+    "no_figures": Option(
+        FLAG,
+        None,
+        "write the numbers alone; psoseir report draws the rest later",
+        WITH_RESULT,
+        "run",
+        into="figures",
+        translate=lambda given: not given,
+        recorded=False,
     ),
     "no_refine": Option(
         FLAG,

@@ -24,7 +24,7 @@ def gather(verb: str, source: Any, options: Mapping[str, Any]) -> Settings:
     given = _understood({key: value for key, value in options.items() if value is not None}, None)
     if "interval" in given and "knots" in given:
         raise InputError("Give either --interval or --knots, not both.")
-    rerun_of = None
+    rerun_of = own_run_of = None
     if is_toml(source):
         path = user_path(source)
         source, written = _run_file(path, verb)
@@ -33,13 +33,18 @@ def gather(verb: str, source: Any, options: Mapping[str, Any]) -> Settings:
                 written.setdefault("mobility_trend", "quadratic")
             if not any(OPTIONS[key].group in ("data", "table") for key in given):
                 rerun_of = path.parent
+        if path.name == "run.toml" and (
+            path.with_name("summary.json").is_file() or path.with_name(".psoseir").is_dir()
+        ):
+            changed = [key for key in given if OPTIONS[key].recorded and key != "trials"]
+            own_run_of = None if changed else path.parent
         if "interval" in given:
             written.pop("knots", None)
         given = written | {key: _merged(key, written.get(key), value) for key, value in given.items()}
     elif isinstance(source, os.PathLike):
         source = Path(source)
     defaults = {key: each.default_for(verb) for key, each in known.items() if not each.into}
-    return Settings(source, frozenset(given), rerun_of, **(defaults | given))
+    return Settings(source, frozenset(given), rerun_of, own_run_of, **(defaults | given))
 
 
 def is_toml(source: Any) -> bool:

@@ -22,6 +22,11 @@ VERBS = {
         meaning="a model, a fit's folder, or a run file",
         optional=True,
     ),
+    "report": Verb(
+        "draw a result's figures and page; for a stopped run, give the best fit so far",
+        "FOLDER",
+        "a result folder",
+    ),
     "inspect": Verb("show how a source is understood"),
     "models": Verb(
         "list the built-in models, or print one's file", "NAME", "a built-in model", optional=True

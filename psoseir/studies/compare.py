@@ -44,6 +44,9 @@ class Compare(Fit):
     def parts(self, plan: Design) -> list[str]:
         return [f"{method} {trial}" for method, trial in _runs(self.settings.trials)]
 
+    def early_parts(self) -> list[str]:
+        return []
+
     def compiled(self, plan: Design) -> bool:
         return False
 

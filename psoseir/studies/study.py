@@ -43,6 +43,7 @@ class Study(ABC, Generic[Plan]):
     unit: ClassVar[str]  # what its parts are called
     # Whether more trials only add parts, so that a finished folder can be extended.
     extensible: ClassVar[bool] = True
+    imports: ClassVar[tuple[str, ...]] = ()  # slow ones that concluding needs, to be made during the work
 
     def __init__(self, settings: Settings) -> None:
         self.settings = replace(settings, source=None, cluster=None)  # neither travels to a worker
@@ -70,6 +71,10 @@ class Study(ABC, Generic[Plan]):
     @abstractmethod
     def parts(self, plan: Plan) -> list[str]:
         """A key for each part. The same key always gives the same numbers."""
+
+    def early_parts(self) -> list[str]:
+        """The keys of its parts, if any few of them are enough for findings."""
+        return []
 
     @abstractmethod
     def work(self, plan: Plan, part: str) -> Part: ...

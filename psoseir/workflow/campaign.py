@@ -10,12 +10,13 @@ from psoseir.findings import Findings
 from psoseir.findings.names import folder_names
 from psoseir.findings.records import MemberEntry
 from psoseir.problem.case import Case
-from psoseir.report.files import render
+from psoseir.report.files import PAGE, render
 from psoseir.report.wording import plural, printable
 from psoseir.result import Result
 from psoseir.settings.declaration import Settings
 from psoseir.studies.study import Study
 from psoseir.workflow.checkpoint import Checkpoint, open_checkpoint
+from psoseir.workflow.drawing import draw_folders
 from psoseir.workflow.members import Campaign, Member, open_campaign
 from psoseir.workflow.progress import ProgressBar
 from psoseir.workflow.scheduler import Scheduler
@@ -37,10 +38,10 @@ def run_study(
         progress.show("Preparing")
         campaign = campaign.prepared(study)
         with open_checkpoint(study, campaign, parent) as checkpoint:
-            return checkpoint.result(_Run(study, campaign, checkpoint, progress).run()), checkpoint.folder
+            return checkpoint.result(Run(study, campaign, checkpoint, progress).run()), checkpoint.folder
 
 
-class _Run:
+class Run:
     def __init__(
         self, study: Study, campaign: Campaign, checkpoint: Checkpoint, progress: ProgressBar
     ) -> None:
@@ -50,13 +51,17 @@ class _Run:
         self._errors: dict[str, BaseException] = {}
 
     def run(self) -> Findings:
+        if earlier := self._checkpoint.earlier:
+            self._progress.say(printable(f"Running again. The folder's earlier files are kept in {earlier}."))
         if cases := self._unfinished():
             self._compute(cases)
         if not self._results:
             errors = [self._errors[name] for name in self._members]
             if all(isinstance(error, InputError) for error in errors):
-                self._checkpoint.discard()
+                self._give_up()
             raise _no_result(errors)
+        if self._checkpoint.folder and self._campaign.settings.figures:
+            self._draw_the_rest(self._checkpoint.folder)
         if not self._campaign.several:
             return self._results[""]
         self._progress.show("Writing the overview")
@@ -76,8 +81,21 @@ class _Run:
             ]
             findings = self._study.with_ranking(findings, finished)
         findings = replace(findings, run=campaign.settings.as_run(self._study.verb), inputs=campaign.inputs)
-        self._checkpoint.finish("", findings, render(findings) if self._checkpoint.folder else {})
-        return findings
+        return self._finish(findings)
+
+    def _draw_the_rest(self, folder: Path) -> None:
+        """Results that an earlier command left without figures."""
+        if undrawn := [folder / name for name in self._results if not (folder / name / PAGE).exists()]:
+            self._progress.show("Drawing")
+            draw_folders(undrawn, self._campaign.settings.jobs)
+
+    def _finish(self, overview: Findings) -> Findings:
+        files = render(overview, figures=self._campaign.settings.figures) if self._checkpoint.folder else {}
+        self._checkpoint.finish("", overview, files)
+        return overview
+
+    def _give_up(self) -> None:
+        self._checkpoint.discard()
 
     def _unfinished(self) -> dict[str, Member]:
         cases = {}

@@ -1,32 +1,30 @@
 """Where a run keeps what it has finished: in its result folder, or in memory if it has none."""
 
-import hashlib
-import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from psoseir import __version__
 from psoseir.errors import InputError
 from psoseir.execution import Journal
 from psoseir.findings import Findings
-from psoseir.findings.folder import read, write
-from psoseir.findings.names import folder_names
+from psoseir.findings.folder import read, run_files, write
 from psoseir.inference.trials import Part
-from psoseir.problem.case import Case
+from psoseir.report.files import PAGE, replace_result
 from psoseir.result import Result, load
 from psoseir.studies.study import Study
-from psoseir.workflow.inputs import DATA_FILE
+from psoseir.workflow.identity import identity_of, named_folder, takes_over
 from psoseir.workflow.members import Campaign
+
+_RUN = "run"
 
 
 class Checkpoint:
     """Without a folder. A member is known by its subfolder's name, which is empty for the run as a whole."""
 
     folder: Path | None = None
+    earlier: Path | None = None  # where the result is kept that this run replaces
 
     def __init__(self) -> None:
         self._parts: dict[str, dict[str, Part]] = {}
@@ -60,13 +58,22 @@ class Checkpoint:
 class FolderCheckpoint(Checkpoint):
     folder: Path
 
-    def __init__(self, journal: Journal, trials: int) -> None:
-        self.folder, self._journal, self._trials = journal.folder, journal, trials
+    def __init__(self, journal: Journal, campaign: Campaign, run: Mapping[str, bytes] | None = None) -> None:
+        """The files of `run` are kept with its first part, so that it can be reported on if it is stopped."""
+        self.folder, self._journal, self._trials = journal.folder, journal, campaign.settings.trials
+        self.earlier, self._run = journal.earlier, run
 
     def holds(self, member: str, part: str) -> bool:
         return f"{member}/part/{part}" in self._journal
 
     def put(self, member: str, part: str, arrays: Part) -> None:
+        if run := self._run:
+            self._run, kept = None, {name: np.frombuffer(each, np.uint8) for name, each in run.items()}
+            self._journal.put(
+                _RUN,
+                {"trials": np.array(self._trials), "names": np.array(list(kept))}
+                | {str(at): each for at, each in enumerate(kept.values())},
+            )
         self._journal.put(f"{member}/part/{part}", arrays)
 
     def take(self, member: str, parts: list[str]) -> list[Part]:
@@ -76,15 +83,16 @@ class FolderCheckpoint(Checkpoint):
         if f"{member}/finished/{self._trials}" not in self._journal:
             return None
         try:
-            return read(self.folder / member)
+            findings = read(self.folder / member)
         except InputError:  # a file was deleted or damaged, and the parts can make it again
             return None
+        return None if findings.summary.get("partial") else findings
 
     def finish(self, member: str, findings: Findings, files: Mapping[str, bytes]) -> None:
         self._journal.put("trials", {"count": np.array(self._trials)})
-        if member:  # an overview of fewer trials no longer describes its members
-            (self.folder / "summary.json").unlink(missing_ok=True)
-        write(files, self.folder / member)
+        for name in ("summary.json", PAGE) if member else ():  # an earlier overview no longer describes it
+            (self.folder / name).unlink(missing_ok=True)
+        replace_result(files, self.folder / member)
         self._journal.put(f"{member}/finished/{self._trials}", {})
 
     def discard(self) -> None:
@@ -95,6 +103,19 @@ class FolderCheckpoint(Checkpoint):
         return Result(findings, load(self.folder).members if "members" in findings.summary else None)
 
 
+def unfinished_run(journal: Journal) -> Path | None:
+    """The run file of the latest command, written out, unless that command was finished."""
+    kept = journal.get(_RUN)
+    if not kept or (
+        f"/finished/{int(kept['trials'])}" in journal and (journal.folder / "summary.json").exists()
+    ):
+        return None
+    write(
+        {str(name): kept[str(at)].tobytes() for at, name in enumerate(kept["names"])}, journal.scratch(_RUN)
+    )
+    return journal.scratch(_RUN) / "run.toml"
+
+
 @contextmanager
 def open_checkpoint(study: Study, campaign: Campaign, parent: Path | None) -> Iterator[Checkpoint]:
     """Without `out`, a folder in `parent` is named after the run, so that the same command finds it again."""
@@ -102,7 +123,7 @@ def open_checkpoint(study: Study, campaign: Campaign, parent: Path | None) -> It
     if settings.out is None and parent is None:
         yield Checkpoint()
         return
-    identity = _identity(study, campaign)
+    identity = identity_of(study, campaign)
     if settings.out is not None:
         folder = Path(settings.out).expanduser()
     else:
@@ -111,10 +132,12 @@ def open_checkpoint(study: Study, campaign: Campaign, parent: Path | None) -> It
         folder = named_folder(parent, f"{study.verb}-{subject}", identity)
     trials = settings.trials
     while True:
-        with Journal(folder, identity) as journal:
+        with Journal(folder, identity, takes_over=takes_over(folder, identity, settings)) as journal:
             before = int(held["count"]) if (held := journal.get("trials")) else 0
             if trials >= before:
-                yield FolderCheckpoint(journal, trials)
+                yield FolderCheckpoint(
+                    journal, campaign, run_files(settings.as_run(study.verb), campaign.inputs)
+                )
                 return
         if settings.out is not None:
             raise InputError(
@@ -122,43 +145,3 @@ def open_checkpoint(study: Study, campaign: Campaign, parent: Path | None) -> It
                 f"Ask for {before:,} or more, or choose another --out."
             )
         folder = folder.with_name(f"{folder.name}-{trials}")
-
-
-def named_folder(parent: Path, label: str, identity: Mapping[str, Any]) -> Path:
-    return parent / f"{folder_names([label])[0]}-{_hash(identity)[:8]}"
-
-
-def _identity(study: Study, campaign: Campaign) -> dict[str, Any]:
-    """All that decides the numbers. Files count by what they hold, so a run may move between machines."""
-    run = campaign.settings.as_run(study.verb)
-    del run["source"]
-    if study.extensible:
-        run.pop("trials", None)
-    cases = [member.case for member in campaign.members if isinstance(member.case, Case)]
-    models = {name: text for name, text in campaign.inputs.items() if name != DATA_FILE}
-    return {
-        "command": study.verb,
-        **run,
-        "region": [case.record.region for case in cases[0].together]
-        or [member.region for member in campaign.members],
-        "mobility": "mobility" in run,
-        **{key: True for key in ("history", "hub") if key in run},
-        "data": _hash(
-            [
-                (_data_hash(case) + case.others, case.population)
-                for whole in cases
-                for case in whole.together or [whole]
-            ]
-        ),
-        "model file": _hash(models) if models else None,
-        "version": __version__,
-    }
-
-
-def _data_hash(case: Case) -> str:
-    """Covariates count beyond the last day of counts too."""
-    return case.hash_through(None) if case.model and case.model.covariates else case.data_hash
-
-
-def _hash(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]

@@ -6,13 +6,14 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 from psoseir.execution import Failure, Runner, Task
 from psoseir.findings import Findings
 from psoseir.inference.trials import Part
 from psoseir.problem.case import Case
-from psoseir.report.files import render
+from psoseir.report.files import DRAWING, render
 from psoseir.studies.study import Study
 from psoseir.workflow.checkpoint import Checkpoint
 from psoseir.workflow.members import Member
@@ -119,11 +120,8 @@ class Scheduler:
             name = self._complete.popleft()
             plan = self._begun[name].plan
             parts = self._checkpoint.take(name, study.parts(plan))
-            return Task(
-                name,
-                _conclude,
-                (study, self._members[name], plan, parts, self._checkpoint.folder is not None),
-            )
+            drawers = 0 if self._checkpoint.folder is None else workers if self._in_threads() else 1
+            return Task(name, _conclude, (study, self._members[name], plan, parts, drawers))
         in_hand = len(self._members) - len(self._unplanned) - self._ended
         if self._unplanned and in_hand < _OPEN_PER_WORKER * workers:
             name = self._unplanned.popleft()
@@ -174,6 +172,9 @@ class Scheduler:
             self._checkpoint.put(name, part, arrays)
         member.unfinished -= len(finished)
         self.unfinished -= len(finished)
+        if not self._latest and self._in_threads():  # what the work itself imports is in by now
+            drawing = [DRAWING] if self._checkpoint.folder and self._study.settings.figures else []
+            threading.Thread(target=_import, args=([*self._study.imports, *drawing],), daemon=True).start()
         if self._latest:  # the first task may have compiled
             self._parts.add(seconds, len(finished))
         self._latest = seconds / len(finished)
@@ -206,6 +207,12 @@ def task_seconds(workers: int) -> float:
     return 0.25 + 4 * _TASK_COST * workers
 
 
+def _import(modules: Sequence[str]) -> None:
+    """Two threads may do this at once. In the same order, the second just waits for the first."""
+    for module in modules:
+        import_module(module)
+
+
 def _plan(study: Study, case: Case) -> Any:
     return study.plan(case)
 
@@ -221,13 +228,15 @@ def _work(study: Study, plan: Any, parts: Sequence[str], seconds: float) -> tupl
 
 
 def _conclude(
-    study: Study, member: Member, plan: Any, parts: Sequence[Part], drawn: bool
+    study: Study, member: Member, plan: Any, parts: Sequence[Part], drawers: int
 ) -> tuple[Any, dict[str, bytes], float]:
+    """With no `drawers`, no files are made."""
     start = time.perf_counter()
+    _import(study.imports)
     outcome = study.conclude(plan, parts)
     if not isinstance(outcome, Findings):
         return outcome, {}, 0.0
     findings = member.completed(study.verb, outcome)
     with _drawing:
-        files = render(findings) if drawn else {}
+        files = render(findings, figures=study.settings.figures, workers=drawers) if drawers else {}
     return findings, files, time.perf_counter() - start

@@ -12,15 +12,15 @@ from typing import Any
 from psoseir import __version__
 from psoseir.data import NAMES
 from psoseir.errors import InputError, suggestion
-from psoseir.execution import Journal
+from psoseir.execution import Journal, available_cores
 from psoseir.files import parse_toml, read_text
 from psoseir.findings import FORMAT, Findings
-from psoseir.findings.folder import read, write
+from psoseir.findings.folder import read
 from psoseir.findings.names import folder_names
 from psoseir.findings.records import MemberEntry
 from psoseir.model import ModelFile
 from psoseir.model.library import built_in_models
-from psoseir.report.files import render
+from psoseir.report.files import render, replace_result
 from psoseir.result import Result
 from psoseir.settings.declaration import Settings, flag_of, options_of
 from psoseir.settings.gathering import gather, is_toml, user_path
@@ -30,12 +30,20 @@ from psoseir.studies.simulate.from_fit import from_fit
 from psoseir.studies.simulate.from_model import from_model
 from psoseir.studies.simulate.outcomes import overview, simulate
 from psoseir.workflow.campaign import run_study
-from psoseir.workflow.checkpoint import named_folder
+from psoseir.workflow.identity import named_folder, takes_over
 from psoseir.workflow.models import for_region, open_models, with_sizes
 
 _CONTINUED = ("fit", "sample")
 _KEPT_FIT, _KEPT_MODEL = "fit.json", "model.toml"
-_OWN = ("horizon", "scenarios", "noise", "seed", "out", "quiet")  # the settings that leave a fit as it is
+_OWN = (
+    "horizon",
+    "scenarios",
+    "noise",
+    "seed",
+    "out",
+    "figures",
+    "quiet",
+)  # the settings that leave a fit as it is
 
 
 def run_simulation(
@@ -57,7 +65,7 @@ def run_simulation(
         result = _continued(_saved(settings), settings)
     else:
         result = _continued(_fitted(source, options, parent), replace(settings, parameters={}))
-    return result, _keep(result, settings.out, parent)
+    return result, _keep(result, settings, parent)
 
 
 def _result(
@@ -137,7 +145,9 @@ def _fitted(source: Any, options: Mapping[str, Any], parent: Path | None) -> str
             )
         raise InputError(f'No model or folder "{source}". {suggestion(str(source), built_in_models())}')
     shared = {
-        key: value for key, value in options.items() if key not in (*_OWN, "scenario") or key == "quiet"
+        key: value
+        for key, value in options.items()
+        if key not in (*_OWN, "scenario") or key in ("quiet", "figures")
     }
     result, folder = run_study(Fit, replace(gather("fit", source, shared), out=None), parent)
     return _as_json(result._findings, str(folder or "The fit of this run file"))
@@ -186,20 +196,20 @@ def _understood(place: str) -> Iterator[None]:
         ) from error
 
 
-def _keep(result: Result, out: str | None, parent: Path | None) -> Path | None:
+def _keep(result: Result, settings: Settings, parent: Path | None) -> Path | None:
     findings, summary = result._findings, result.summary
     digests = {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in findings.inputs.items()}
     identity = {"command": "simulate", **findings.run, **digests, "version": __version__}
-    if out is not None:
-        folder = user_path(out)
+    if settings.out is not None:
+        folder = user_path(settings.out)
     elif parent is not None:
         folder = named_folder(
             parent, f"simulate-{summary['region'] or Path(summary['source']).stem}", identity
         )
     else:
         return None
-    with Journal(folder, identity):
-        for name, member in result.members.items():
-            write(render(member._findings), folder / name)
-        write(render(findings), folder)
+    with Journal(folder, identity, takes_over=takes_over(folder, identity, settings)):
+        for name, each in [*result.members.items(), ("", result)]:
+            files = render(each._findings, figures=settings.figures, workers=available_cores())
+            replace_result(files, folder / name)
     return folder

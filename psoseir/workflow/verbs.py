@@ -25,6 +25,10 @@ def perform(
         from psoseir.workflow.simulation import run_simulation
 
         return run_simulation(source, options, parent)
+    if verb == "report":
+        from psoseir.workflow.reporting import run_report
+
+        return run_report(source, options)
     return run_study(study_of(verb), gather(verb, source, options), parent)
 
 

@@ -38,7 +38,8 @@ def document(findings: Findings) -> Document:
     labels = member_labels(overview)
     failed = [label for label, failure in zip(labels, overview["failure"].notna(), strict=True) if failure]
     noun = _NOUNS.get(str(summary.study), "fit")
-    statements = [f"{len(finished):,} of {plural(len(overview), noun)} finished."]
+    ended = "have a result so far" if summary.partial else "finished"
+    statements = [f"{len(finished):,} of {plural(len(overview), noun)} {ended}."]
     if failed:
         statements.append(f"No result for {listing(failed)}.")
     statements += _headlines(finished, [labels[row] for row in overview.index.get_indexer(finished.index)])

@@ -53,6 +53,7 @@ _SHOWN_HISTORIES, _SHOWN_ITERATIONS = 100, 150
 
 class Fit(Study[Design]):
     verb, unit = "fit", "trials"
+    imports = ("scipy.optimize", "scipy.integrate")
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -74,6 +75,9 @@ class Fit(Study[Design]):
         return design(case, loss_for(case.model, self.settings.loss), Search(), planned=True)
 
     def parts(self, plan: Design) -> list[str]:
+        return self.early_parts()
+
+    def early_parts(self) -> list[str]:
         return [str(trial) for trial in range(self.settings.trials)]
 
     def compiled(self, plan: Design) -> bool:

@@ -1,0 +1,75 @@
+"""What makes two runs the same run, and when one may take over the other's folder."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from psoseir import __version__
+from psoseir.execution import Journal
+from psoseir.findings.names import folder_names
+from psoseir.problem.case import Case
+from psoseir.settings.declaration import Settings
+from psoseir.studies.study import Study
+from psoseir.workflow.inputs import DATA_FILE
+from psoseir.workflow.members import Campaign
+
+_OF_THE_VERSION = ("version", "particles")  # entries that a newer psoseir may change by itself
+
+
+def named_folder(parent: Path, label: str, identity: Mapping[str, Any]) -> Path:
+    return parent / f"{folder_names([label])[0]}-{_hash(identity)[:8]}"
+
+
+def identity_of(study: Study, campaign: Campaign) -> dict[str, Any]:
+    """All that decides the numbers. Files count by what they hold, so a run may move between machines."""
+    run = campaign.settings.as_run(study.verb)
+    del run["source"]
+    if study.extensible:
+        run.pop("trials", None)
+    cases = [member.case for member in campaign.members if isinstance(member.case, Case)]
+    models = {name: text for name, text in campaign.inputs.items() if name != DATA_FILE}
+    return {
+        "command": study.verb,
+        **run,
+        "region": [case.record.region for case in cases[0].together]
+        or [member.region for member in campaign.members],
+        "mobility": "mobility" in run,
+        **{key: True for key in ("history", "hub") if key in run},
+        "data": _hash(
+            [
+                (_data_hash(case) + case.others, case.population)
+                for whole in cases
+                for case in whole.together or [whole]
+            ]
+        ),
+        "model file": _hash(models) if models else None,
+        "version": __version__,
+    }
+
+
+def takes_over(folder: Path, identity: Mapping[str, Any], settings: Settings) -> bool:
+    """Whether this is the folder's own run.toml, or the same command as an older psoseir ran there."""
+    stored = Journal.identity_in(folder) or {}
+    if stored and stored.get("command") != identity["command"]:
+        return False
+    if settings.own_run_of and folder.is_dir() and folder.samefile(settings.own_run_of):
+        return True
+    older = bool(stored) and _number(stored.get("version")) < _number(__version__)
+    own = json.loads(json.dumps(identity))
+    return older and all(own.get(key) == each for key, each in stored.items() if key not in _OF_THE_VERSION)
+
+
+def _number(version: object) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", str(version))]
+
+
+def _data_hash(case: Case) -> str:
+    """Covariates count beyond the last day of counts too."""
+    return case.hash_through(None) if case.model and case.model.covariates else case.data_hash
+
+
+def _hash(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:16]
