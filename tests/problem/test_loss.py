@@ -78,8 +78,8 @@ def test_a_likelihood_region_ends_at_the_chi_squared_quantile():
 
 @pytest.mark.parametrize("design", SCRIPT["DESIGNS"])
 def test_intervals_hold_the_truth(design):
-    """A small scripts/check_coverage.py. So few outbreaks can show only a gross fault."""
-    held, alarms = zip(*(SCRIPT["held"](seed, design) for seed in range(8)), strict=True)
+    """A small scripts/check_coverage.py. The lower limit is three standard errors under 95%."""
+    held, alarms = zip(*(SCRIPT["held"](seed, design) for seed in range(20)), strict=True)
     assert 0.82 <= pd.DataFrame(held).to_numpy().mean() < 1
     assert sum(alarms) <= 1
 
