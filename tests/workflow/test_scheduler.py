@@ -18,7 +18,7 @@ from psoseir.workflow.scheduler import Scheduler
 class Counting:
     """A case is a name, a number of parts and the step that fails. Each part takes `seconds` on the clock."""
 
-    verb = "count"
+    verb, imports = "count", ()
 
     def __init__(self, clock, seconds=0.01, compiled=True):
         self.clock, self.seconds, self.compiled = clock, seconds, lambda plan: compiled
