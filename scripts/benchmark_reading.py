@@ -4,7 +4,7 @@
 
 The large files are synthetic and go to a temporary folder: about 0.7 GB at the default size. The published
 ones are timed too if PSOSEIR_DATA is set. Each read has a fresh process. The exit status is 1 if a result is
-wrong or a target is missed.
+wrong or a cost is past its limit.
 """
 
 import argparse
@@ -183,7 +183,7 @@ def against_pandas(
 
 def reshapes(rows: int) -> bool:
     print(f"{rows:,} rows, against pandas.read_csv with a groupby")
-    met = against_pandas(
+    within = against_pandas(
         "a line list",
         write_line_list,
         rows,
@@ -192,7 +192,7 @@ def reshapes(rows: int) -> bool:
         column="new_confirmed=date_onset",
         where="status!=discarded",
     )
-    return met & against_pandas(
+    return within & against_pandas(
         "regions by age and sex",
         write_ages,
         rows,
@@ -221,18 +221,18 @@ def main() -> int:
         for name, region in (("dpc", "Italy"), ("dpc", "Lombardia"), ("jhu", "Spain")):
             show(f"{name}, {region}", [measure(read_published, name, region) for _ in range(3)])
     print("A long table of counts")
-    met = scales(write_counts, read_counts, rows // 10)
+    within = scales(write_counts, read_counts, rows // 10)
     print("One region of a mobility report")
-    met &= scales(write_mobility, read_mobility, rows)
+    within &= scales(write_mobility, read_mobility, rows)
     print("A wide table")
-    met &= widens()
-    met &= reshapes(rows // 10)  # last, as a process that is started later counts this one's memory
-    verdict = "met" if met else "MISSED"
+    within &= widens()
+    within &= reshapes(rows // 10)  # last, as a process that is started later counts this one's memory
+    verdict = "yes" if within else "NO"
     print(
         f"At most {GROWTH_LIMIT} times as long, {PANDAS_LIMIT} times pandas, and under "
         f"{MEMORY_LIMIT / 1e9:g} GB: {verdict}"
     )
-    return 0 if met else 1
+    return 0 if within else 1
 
 
 if __name__ == "__main__":

@@ -96,7 +96,7 @@ def regions_file(path: Path, count: int) -> str:
 def unit_costs(scratch: Path) -> tuple[float, float, float]:
     """CPU seconds for a trial; to journal one; and of Dask's client and scheduler for a task with a plan."""
     settings = gather("fit", "example", {})
-    study, case = Fit(settings), open_campaign(settings).members[0].case
+    study, case = Fit(Fit.resolve(settings)), open_campaign(settings).members[0].case
     assert isinstance(case, Case)
     plan = study.plan(case)
     part = study.work(plan, "0")
@@ -152,11 +152,11 @@ def report_runs(runs: dict[str, tuple[Run, Run, Run]]) -> None:
 
 def report_projections(costs: Costs) -> None:
     rows = []
-    for regions, trials in [(1, 10_000), (1, 1_000_000), (200, TRIALS), (200, 5000)]:
-        one, *more = (costs.seconds(regions, trials, workers) for workers in (1, 24, 1000))
+    for regions, trials in [(1, 10_000), (60, TRIALS), (1000, TRIALS), (200, 5000)]:
+        one, *more = (costs.seconds(regions, trials, workers) for workers in (1, 24, 128))
         cells = [f"{seconds:,.0f} s, {one / seconds:.0f} times as fast" for seconds in more]
         rows.append([f"{regions} × {trials:,}", f"{one:,.0f} s", *cells])
-    print_table(["Projected, not measured: regions × trials", "1 core", "24 cores", "1,000 workers"], rows)
+    print_table(["Projected, not measured: regions × trials", "1 core", "24 cores", "128 cores"], rows)
 
 
 def main() -> None:
@@ -200,6 +200,7 @@ def main() -> None:
         ["Measured cost", "CPU time"],
         [
             [f"serial share of {trials:,} trials", f"{serial_many / many.own_seconds:.1%}"],
+            [f"serial share of {regions} regions", f"{spread.own_seconds / twenty.own_seconds:.1%}"],
             ["serial: starting, concluding and drawing", f"{costs.fixed:.2f} s"],
             ["serial: each trial", f"{1e3 * costs.per_trial:.2f} ms"],
             ["serial: each region", f"{1e3 * costs.per_region:.0f} ms"],

@@ -1,0 +1,81 @@
+"""Time whole commands, as ratios to importing the libraries that such a program would load.
+
+Usage: python scripts/benchmark_command.py [--runs 9]
+
+Each time is the median of runs that take turns. It needs an idle machine, and Italy's data.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import time
+from tempfile import TemporaryDirectory
+
+from tables import print_table
+
+IMPORTS = "import numba, pandas, scipy.optimize, matplotlib.pyplot"
+FIT = ["-m", "psoseir", "fit"]
+ITALY = ["dpc", "--region=Italy", "--population=60359546", "--end=2020-04-15", "--mobility=google"]
+COLD = "the same with figures, compiling first"
+COMMANDS = {
+    f"`{IMPORTS}`": ["-c", IMPORTS],
+    "`psoseir fit example`": [*FIT, "example"],
+    "the same with `--no-figures`": [*FIT, "example", "--no-figures"],
+    COLD: [*FIT, "example"],
+    "Italy, as in the README": [*FIT, *ITALY],
+    "`waves` over 2020, 90 parameters": [
+        *FIT,
+        "dpc",
+        "--region=Lombardia",
+        "--end=2020-12-31",
+        "--model=waves",
+    ],
+}
+
+
+def run(arguments: list[str], cache: str | None) -> tuple[float, float, float]:
+    """Seconds by the clock and of the CPU, and peak megabytes. Without a cache folder, a new one is used."""
+    with TemporaryDirectory() as folder:
+        environment = os.environ | {"PSOSEIR_CACHE": cache or folder}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        silent = subprocess.DEVNULL
+        began = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, *arguments], cwd=folder, env=environment, stdout=silent, stderr=silent
+        )
+        _, process.returncode, used = os.wait4(process.pid, 0)
+        taken = time.perf_counter() - began
+    if process.returncode:
+        sys.exit(f"This failed: python {' '.join(arguments)}")
+    return (
+        taken,
+        used.ru_utime + used.ru_stime,
+        used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--runs", type=int, default=9)
+    runs = parser.parse_args().runs
+    with TemporaryDirectory() as cache:
+        turns = [
+            [run(arguments, None if name == COLD else cache) for name, arguments in COMMANDS.items()]
+            for _ in range(runs + 1)
+        ][1:]  # the first fills the cache
+    medians = [
+        [statistics.median(each) for each in zip(*own, strict=True)] for own in zip(*turns, strict=True)
+    ]
+    print_table(
+        ["Whole command", "Time", "Ratio", "CPU time", "Peak memory"],
+        (
+            [name, f"{taken:.2f} s", f"{taken / medians[0][0]:.2f}", f"{used:.2f} s", f"{memory:.0f} MB"]
+            for name, (taken, used, memory) in zip(COMMANDS, medians, strict=True)
+        ),
+    )
+
+
+if __name__ == "__main__":
+    main()
