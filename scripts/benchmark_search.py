@@ -90,6 +90,17 @@ def scipy_start(costs: Scorer, residuals: Scorer, dimensions: int) -> Trial:
     return trial
 
 
+def scipy_defaults(residuals: Scorer, dimensions: int) -> Trial:
+    """The same from any random point, with scipy's own differences and tolerances."""
+
+    def trial(seed: int) -> np.ndarray:
+        start = np.random.default_rng(seed).random(dimensions)
+        with np.errstate(all="ignore"):
+            return optimize.least_squares(lambda point: residuals(point[None])[0], start, bounds=(0, 1)).x
+
+    return trial
+
+
 def vector_residuals(problem: Problem) -> Scorer:
     """Under a likelihood, the rest of the cost is one more square."""
     objective = problem.objective
@@ -128,14 +139,16 @@ def methods(name: str, source: Path, options: dict[str, Any]) -> tuple[Problem, 
         ),
         **{f"`{each}`": trial_of(study(optimizer=each)) for each in OPTIMIZERS},
         "one descent": one_descent,
-        "scipy, this kernel": scipy_start(
+        "scipy tuned, this kernel": scipy_start(
             lambda points: objective.costs(points, exact=False),
             vector_residuals(problem),
             objective.dimensions,
         ),
     }
     if name in REGIONS and objective.dimensions == len(objective.values) - 1 == 8:
-        found["scipy, plain numba"] = scipy_start(*plain(Bench(name, problem, seiqrdp)), objective.dimensions)
+        costs, residuals = plain(Bench(name, problem, seiqrdp))
+        found["scipy tuned, plain numba"] = scipy_start(costs, residuals, objective.dimensions)
+        found["scipy's defaults, plain numba"] = scipy_defaults(residuals, objective.dimensions)
     return problem, found
 
 
@@ -157,7 +170,7 @@ def race(name: str, problem: Problem, trials: dict[str, Trial], patience: float)
         tally.seconds += time.thread_time() - began
         tally.trials += 1
         tally.successes += bool(costs(point)[0] <= wanted)
-        beaten = "default" not in going and tally.seconds > 30 * tallies["default"].expected
+        beaten = "default" not in going and tally.seconds > max(30 * tallies["default"].expected, 3)
         if tally.successes == SUCCESSES or tally.seconds > patience or beaten or method == "`least-squares`":
             going.remove(method)
     return tallies

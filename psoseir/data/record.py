@@ -67,7 +67,7 @@ class Record:
         """What was known on the day `end`. Nothing reported later has any part in it."""
         count = len(self.days) if end is None else int(np.searchsorted(self.days, end, side="right"))
         stated = {name: values[:count] for name, values in self.series.items()}
-        weekly, remarks = weekly_in_daily_rows(self.days[:count], stated, self.dated)
+        weekly, remarks = weekly_in_daily_rows(self.days[:count], stated, self.dated, self._day_name)
         stated |= weekly
         known = {name: ~np.isnan(values) for name, values in stated.items()}
         reports = np.flatnonzero(np.any(list(known.values()), axis=0))

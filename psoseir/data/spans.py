@@ -1,6 +1,6 @@
 """Work out the days that each new count covers. Arrays here have one entry for each row."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,12 +61,12 @@ def held_over(days: Days, new: Values, row_spans: Days) -> Days | None:
 
 
 def weekly_in_daily_rows(
-    days: Days, series: Mapping[str, Values], dated: bool
+    days: Days, series: Mapping[str, Values], dated: bool, day_name: Callable[[int], str]
 ) -> tuple[dict[str, Values], list[Notice]]:
     """The counts that move on one weekday only, without their values for the days between."""
     if len(days) < 15 or 2 * np.count_nonzero(np.diff(days) == 1) < len(days):
         return {}, []
-    moves, sure = {}, []
+    moves, sure, turns = {}, [], {}
     for name in (name for name in series if name in COUNTS or name.startswith("new_")):
         known = ~np.isnan(series[name])
         values = series[name][known]
@@ -81,8 +81,10 @@ def weekly_in_daily_rows(
         regular = len(when) >= 3 and not (np.diff(when) % 7).any() and np.median(np.diff(when)) == 7
         if regular and (len(when) >= 6 or np.abs(steps).sum() >= 10 * len(when)):
             sure.append(int(when[0] % 7))
+        elif len(daily := np.flatnonzero(np.diff(when) % 7)) >= 14 and len(when) - daily[-1] > 6:
+            turns[name] = int(when[daily[-1] + 1])
     if not sure:
-        return {}, []
+        return {}, [_turned_weekly(list(turns), day_name(min(turns.values())))] if turns else []
     between = days % 7 != sure[0]
     weekly = {
         name: np.where(between, np.nan, series[name])
@@ -95,3 +97,11 @@ def weekly_in_daily_rows(
         f"{np.count_nonzero(~between):,} weekly counts, each for the 7 days that end there."
     )
     return weekly, [Notice(text)]
+
+
+def _turned_weekly(names: list[str], day: str) -> Notice:
+    return Notice(
+        f"After {day}, the counts of {listing(names)} come once a week, and the days between are read as "
+        f"days without any. A fit is misled by those: give --end {day.removeprefix('day ')}, or a table that "
+        "starts there, which is read as weekly."
+    )
