@@ -1,4 +1,4 @@
-"""Time psoseir beside its peers, and print the tables of docs/speed.md. Run it on an idle machine.
+"""Time psoseir's kernel, alone and beside its peers, and print tables of docs/speed.md.
 
 pip install --prefer-binary ".[benchmark]" && python scripts/benchmark.py [PART ...]
 """
@@ -10,7 +10,7 @@ from functools import cache
 
 from tables import print_table
 
-PARTS = ("command", "trials", "optimum", "swarm", "growth", "limit", "python")
+PARTS = ("trials", "groups", "compiling", "observing", "python", "growth", "limit", "swarm", "joint")
 
 
 def main() -> None:
@@ -20,20 +20,21 @@ def main() -> None:
     if unknown := set(wanted) - set(PARTS):
         parser.error(f"no part {unknown.pop()}")
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-    if "PSOSEIR_DATA" in os.environ:
-        os.environ["PSOSEIR_DATA"] = os.path.abspath(os.environ["PSOSEIR_DATA"])  # noqa: PTH100
+    if hasattr(os, "sched_setaffinity"):  # or JAX would spread over the cores
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
 
-    from speed import alone, problems, races
+    from speed import alone, groups, problems, races, timing
 
     from psoseir.findings.records import versions
     from psoseir.native import processor
 
-    del os.environ["OPENBLAS_NUM_THREADS"], os.environ["OMP_NUM_THREADS"]  # whole commands run as users' do
     benches = cache(problems.benches)
-    parts: dict[str, Callable[[], races.Rows]] = {
-        "command": alone.whole_command,
+    parts: dict[str, Callable[[], timing.Rows]] = {
         "trials": lambda: races.equal_work(benches()),
-        "optimum": lambda: races.to_the_optimum(benches()),
+        "groups": groups.kernels,
+        "compiling": groups.compiling,
+        "joint": groups.joint,
+        "observing": alone.observing,
         "swarm": alone.swarm_quality,
         "growth": alone.growth,
         "python": alone.python_calls,
@@ -42,8 +43,6 @@ def main() -> None:
     wide = "with" if "+avx512f" in processor.FEATURES else "without"
     print(f"{processor.NAME}, {wide} AVX-512;", ", ".join(map(" ".join, versions().items())), end="\n\n")
     for name in (name for name in PARTS if name in wanted):
-        if name != "command" and hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
         header, *rows = parts[name]()
         print_table(header, rows)
 

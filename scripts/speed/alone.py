@@ -1,32 +1,26 @@
-"""psoseir by itself: its swarm, its growth, its kernel against the processor, and its whole command."""
+"""psoseir by itself: its swarm, its growth, what a likelihood and Python add, and the processor's limit."""
 
-import os
 import re
-import statistics
-import subprocess
-import sys
-from collections.abc import Callable
+import tomllib
 from functools import partial
-from tempfile import TemporaryDirectory
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import psoseir
 from psoseir.data import open_source
 from psoseir.native.compiling import assembly, compile_source
-from psoseir.native.processor import SINGLE_LANES
+from psoseir.native.processor import FEATURES, SINGLE_LANES
 from psoseir.problem.problem import Problem
 from psoseir.search.refining import refine
 from psoseir.search.swarm import fly
-from speed.problems import ITALY, Bench, problem_of
-from speed.races import Rows, seconds
+from speed.problems import Bench, problem_of
+from speed.timing import Action, Rows, in_turns, kernel_call
 
-_IMPORTS = "import numba, pandas, scipy.optimize, matplotlib.pyplot"
-_CHAINS = 12  # independent multiply-adds, enough to fill the processor's pipes
-
-
-def _fastest(action: Callable[[], object], repeats: int = 9) -> float:
-    return min(seconds(action) for _ in range(repeats))
+_POINTS = 2048
+# Independent multiply-adds: enough to fill the processor's pipes, and few enough to stay in its registers.
+_CHAINS = 12 if "+avx512f" in FEATURES else 6
 
 
 def swarm_quality() -> Rows:
@@ -51,8 +45,8 @@ def swarm_quality() -> Rows:
 
 
 def growth() -> Rows:
-    def trial(problem: Problem, particles: int = 200) -> float:
-        return _fastest(partial(fly, problem.objective, np.random.default_rng(0), particles, 150))
+    def trial(problem: Problem, particles: int = 200) -> Action:
+        return partial(fly, problem.objective, np.random.default_rng(0), particles, 150)
 
     short, long = (
         problem_of("dpc", region="Italy", start="2020-03-01", end=end) for end in ("2020-04-15", "2021-05-25")
@@ -66,10 +60,48 @@ def growth() -> Rows:
         "particles, 200 to 2,000": (trial(short), trial(short, 2000)),
         f"parameters, {len(few.fitted)} to {len(many.fitted)}": (trial(few), trial(many)),
     }
+    taken = {name: in_turns(*pair, rounds=9) for name, pair in pairs.items()}
     rows = [
-        [name, f"{1000 * a:.1f} ms", f"{1000 * b:.1f} ms", f"{b / a:.1f}"] for name, (a, b) in pairs.items()
+        [name, f"{1000 * a:.1f} ms", f"{1000 * b:.1f} ms", f"{b / a:.1f}"] for name, (a, b) in taken.items()
     ]
     return [["One trial, with more", "Before", "After", "Ratio"], *rows]
+
+
+def observing() -> Rows:
+    """The single-precision kernel under a likelihood, against the same model and data under NRMSE."""
+    cases = Path(__file__).parents[2] / "tests" / "cases"
+    switching = tomllib.loads((cases / "delayed.toml").read_text()) | {"derived": {}}
+    constant = switching | {"rates": {"transmission": "beta"}}
+    fitted = {"lag": {"bounds": [2, 10]}, "spread": {"bounds": [1, 4]}}
+    noise, delay = {"noise": "negative_binomial(k)"}, {"delay": {"mean": "lag", "sd": "spread"}}
+    kinds: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+        "NRMSE": ({}, {}),
+        "negative binomial": (noise, {}),
+        "the same with a delay": (noise | delay, {}),
+        "the same with the delay's mean and sd fitted": (noise | delay, fitted),
+    }
+    columns = []
+    for model in (constant, switching):
+        calls = []
+        for declared, parameters in kinds.values():
+            tables = model | {"observe": {"cases": {"value": "reported * new(S -> I)", **declared}}}
+            text = str([tables[key] for key in ("flows", "rates", "observe")])
+            used = {
+                key: each
+                for key, each in (model["parameters"] | parameters).items()
+                if key in re.findall(r"\w+", text)
+            }
+            objective = problem_of(
+                cases / "delayed.csv", model=tables | {"parameters": used}, population=5e6, start="2021-01-01"
+            ).objective
+            points = np.random.default_rng(0).random((_POINTS, objective.dimensions))
+            calls.append(kernel_call(objective.fast, objective.rows(points)))
+        taken = in_turns(*calls)
+        columns.append([f"{1e6 * each / _POINTS:.2f} µs ({each / taken[0]:.2f}×)" for each in taken])
+    return [
+        ["One particle", "SIR", "SIR with a fitted switch day"],
+        *map(list, zip(kinds, *columns, strict=True)),
+    ]
 
 
 def python_calls() -> Rows:
@@ -79,11 +111,8 @@ def python_calls() -> Rows:
         problem = psoseir.Problem("example", model=model)
         objective = problem._problem.objective
         points = objective.box.values(np.random.default_rng(0).random((200, len(problem.names))))
-        routine, values = objective.exact, np.ascontiguousarray(objective.filled(points).T)
-        call = partial(
-            routine.kernel, routine.whole, routine.numbers, values, 200, 200, 0, np.empty((2, 200))
-        )
-        alone, whole = _fastest(call, 200), _fastest(partial(problem.loss, points), 200)
+        call = kernel_call(objective.exact, objective.filled(points))
+        alone, whole = in_turns(call, partial(problem.loss, points))
         rows.append([model, f"{1e6 * alone:.0f} µs", f"{1e6 * whole:.0f} µs", f"{whole / alone:.2f}"])
     return rows
 
@@ -104,73 +133,21 @@ def limit(benches: list[Bench]) -> Rows:
         ]
     )
     numbers = np.full(64, 0.5, np.float32)
-    peak = (
-        2
-        * _CHAINS
-        * SINGLE_LANES
-        * turns
-        / _fastest(partial(compile_source(source, "Fi"), numbers, turns), 30)
-    )
+    calls = [partial(compile_source(source, "Fi"), numbers, turns)]
+    for objective in (bench.problem.objective for bench in benches):
+        calls.append(kernel_call(objective.fast, np.tile(objective.values, (_POINTS, 1))))
+    at_peak, *times = in_turns(*calls)
+    peak = 2 * _CHAINS * SINGLE_LANES * turns / at_peak
     rows = [["Kernel", "GFLOP/s", f"Share of the peak, {peak / 1e9:.0f} GFLOP/s", "Vector instructions"]]
-    for bench in benches:
+    for bench, taken in zip(benches, times, strict=True):
         problem, code = bench.problem, bench.problem.integrator.program(exact=False).source
         step = code[code.index("range(steps)") : code.index("at += ")]
         operations = sum(
             len(re.findall(r" [-+*/] ", line)) for line in step.splitlines() if "spread" not in line
         )
-        routine = problem.objective.fast
-        values = np.repeat(problem.objective.values[:, None], 2048, axis=1).astype(np.float32)
-        taken = _fastest(
-            partial(routine.kernel, routine.whole, routine.numbers, values, 2048, 2048, 0, values[0].copy()),
-            50,
-        )
-        rate = operations * problem.steps * problem.window.last * 2048 / taken
+        rate = operations * problem.steps * problem.window.last * _POINTS / taken
         kinds = re.findall(r"v(?:add|sub|mul|div|fn?m(?:add|sub)\d+)([ps])s\s", assembly(code, "IFFiiiF"))
         rows.append(
             [bench.name, f"{rate / 1e9:.0f}", f"{rate / peak:.0%}", f"{kinds.count('p')} of {len(kinds)}"]
         )
     return rows
-
-
-def _run(arguments: list[str], cache: str | None) -> tuple[float, float]:
-    """Seconds and peak megabytes. Without a cache folder, a new one is used."""
-    with TemporaryDirectory() as folder:
-        environment = os.environ | {"PSOSEIR_CACHE": cache or folder}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)
-        # A child starts with its parent's peak memory, so a small process stands between.
-        watch = (
-            "import resource as r, subprocess as s, sys, "
-            "time; t = time.perf_counter(); s.run(sys.argv[1:], check=True, "
-            "capture_output=True); print(time.perf_counter() - t, r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-        )
-        printed = subprocess.check_output(
-            [sys.executable, "-c", watch, sys.executable, *arguments], cwd=folder, env=environment
-        )
-    taken, memory = map(float, printed.split())
-    return taken, memory / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def whole_command() -> Rows:
-    """The median of five runs, taken in turns."""
-    fit = ["-m", "psoseir", "fit"]
-    italy = [*fit, "dpc", *(f"--{key}={value}" for key, value in ITALY.items())]
-    with TemporaryDirectory() as cache:
-        commands = {
-            f"`{_IMPORTS}`": (["-c", _IMPORTS], cache),
-            "`psoseir --help`": (["-m", "psoseir", "--help"], cache),
-            "`psoseir fit example`, warm": ([*fit, "example"], cache),
-            "the same, compiling first": ([*fit, "example"], None),
-            "Italy, warm": (italy, cache),
-            "the same with `--no-refine`": ([*italy, "--no-refine"], cache),
-            "`waves` over 2020, 90 parameters": (
-                [*fit, "dpc", "--region=Lombardia", "--end=2020-12-31", "--model=waves"],
-                cache,
-            ),
-        }
-        runs = [[_run(*each) for each in commands.values()] for _ in range(6)][1:]
-    times = [statistics.median(taken for taken, _ in each) for each in zip(*runs, strict=True)]
-    rows = [
-        [name, f"{taken:.2f} s", f"{taken / times[0]:.1f}", f"{memory:.0f} MB"]
-        for name, taken, (_, memory) in zip(commands, times, runs[-1], strict=True)
-    ]
-    return [["Whole command, all cores", "Time", "Ratio", "Peak memory"], *rows]

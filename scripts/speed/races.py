@@ -1,43 +1,32 @@
-"""psoseir beside its peers: at equal work, and to an equal fit."""
+"""psoseir beside its peers, at equal work."""
 
-import time
-from collections.abc import Callable
-from functools import cache
 from importlib.util import find_spec
-from itertools import count
 
 import numpy as np
 
-from psoseir.inference.trials import Search, explore
-from psoseir.search.descent import multi_start
-from psoseir.search.refining import refine
 from psoseir.search.swarm import fly
 from speed import kernels, peers
 from speed.peers import ITERATIONS, PARTICLES, Trial
 from speed.problems import Bench
-
-Rows = list[list[str]]
+from speed.timing import Rows, seconds
 
 _ROUNDS = 5  # the contenders take turns, so that a busy spell of the machine falls on all
-_SEEDS, _PATIENCE = 20, 2.0  # runs to the optimum, and the seconds that each may take
 _ODEINT_ITERATIONS = 2
 
 
-@cache
-def _plain(bench: Bench) -> tuple[kernels.Scorer, kernels.Scorer]:
+def _plain(bench: Bench) -> kernels.Scorer:
     """All are checked against psoseir's kernel: a peer that computes something else proves nothing."""
-    costs, residuals = kernels.plain(bench)
+    costs = kernels.plain(bench)[0]
     point, objective = bench.problem.guess[None], bench.problem.objective
     np.testing.assert_allclose(costs(point), objective.costs(point), rtol=1e-9)
     np.testing.assert_allclose(kernels.adaptive(bench)(point), objective.costs(point), rtol=1e-2)
     if find_spec("jax"):
         np.testing.assert_allclose(kernels.jax_costs(bench)(point), objective.costs(point), rtol=1e-3)
-    return costs, residuals
+    return costs
 
 
-@cache
-def _swarms(bench: Bench, together: int = 1) -> dict[str, Trial]:
-    costs, objective = _plain(bench)[0], bench.problem.objective
+def _swarms(bench: Bench, together: int) -> dict[str, Trial]:
+    costs, objective = _plain(bench), bench.problem.objective
     found = {
         "pyswarms, psoseir's kernel": peers.pyswarms(
             bench, lambda points: objective.costs(points, exact=False)
@@ -50,12 +39,6 @@ def _swarms(bench: Bench, together: int = 1) -> dict[str, Trial]:
     if find_spec("jax"):
         found["JAX, jit and vmap"] = peers.jax_swarm(bench, together)
     return found
-
-
-def seconds(action: Callable[..., object], *arguments: object) -> float:
-    start = time.perf_counter()
-    action(*arguments)
-    return time.perf_counter() - start
 
 
 def equal_work(benches: list[Bench]) -> Rows:
@@ -80,45 +63,6 @@ def equal_work(benches: list[Bench]) -> Rows:
 
 def _whole_box(bench: Bench) -> Trial:
     return lambda seed: fly(bench.problem.objective, np.random.default_rng(seed), PARTICLES, ITERATIONS).point
-
-
-def to_the_optimum(benches: list[Bench]) -> Rows:
-    """The mean time of trials, one after another, until one is within 1%; and the share that get there."""
-    return _rows("To within 1%", benches, [_timed_to_optimum(bench) for bench in benches])
-
-
-def _timed_to_optimum(bench: Bench) -> dict[str, str]:
-    problem, objective = bench.problem, bench.problem.objective
-    costs, residuals = _plain(bench)
-
-    def ours(seed: int) -> np.ndarray:
-        return refine(objective, explore(problem, Search(), np.random.default_rng(seed)).point).point
-
-    def polished(trial: Trial) -> Trial:
-        return lambda seed: peers.descend(residuals, trial(seed))
-
-    trials: dict[str, Trial] = {
-        "psoseir": ours,
-        "psoseir, --optimizer multi-start": lambda seed: (
-            multi_start(objective, np.random.default_rng(seed), PARTICLES * ITERATIONS, problem.guess).point
-        ),
-        "scipy multi-start least squares, plain numba": peers.multi_start(bench, costs, residuals),
-        **{name: polished(trial) for name, trial in _swarms(bench).items()},
-    }
-    found = [
-        trial(1000 + seed) for name, trial in trials.items() for seed in range(30 if name == "psoseir" else 1)
-    ]
-    wanted = 1.01**2 * min(refine(objective, point, 500, 1e-8).cost for point in found)
-    runs: dict[str, list[tuple[float, bool]]] = {name: [] for name in trials}
-    seeds = count(2000)
-    for _ in range(_SEEDS):
-        for name, trial in trials.items():
-            start, reached = time.perf_counter(), False
-            while not reached and time.perf_counter() - start < _PATIENCE:
-                reached = bool(objective.costs(trial(next(seeds)))[0] <= wanted)
-            runs[name].append((time.perf_counter() - start, reached))
-    means = {name: np.mean(each, axis=0) for name, each in runs.items()}
-    return {name: f"{_figure(1000 * taken)} ms, {share:.0%}" for name, (taken, share) in means.items()}
 
 
 def _rows(corner: str, benches: list[Bench], columns: list[dict[str, str]]) -> Rows:
