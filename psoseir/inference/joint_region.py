@@ -14,15 +14,16 @@ import numpy as np
 from psoseir.inference.region import Region, explore_region
 from psoseir.problem.joint import JointProblem
 from psoseir.problem.problem import Share
-from psoseir.search.blocks import Blocked, descend, reduced
+from psoseir.search.blocks import Blocked, descend, reduced, settle
 from psoseir.search.objective import Array, Found
-from psoseir.search.profiles import Level, Path, Profiles
+from psoseir.search.profiles import Level, Path, Profiles, curvature
 from psoseir.search.refining import refine
 
 Threshold = Callable[[float], float]
 
 _ROUNDS = 4  # of profiles, while they go on finding better points
 _HEIGHT = 0.75  # of the stops at which the regions are explored again
+_MOST_DIRECTIONS, _REACHED = 8, 0.99  # to further such points, until every range has that share of its length
 
 
 def explore_joint(
@@ -59,10 +60,58 @@ def explore_joint(
             ]
         )
     ]
+    if problem.loss.likelihood:
+        anchors += _farthest(objective, best, level)
     explore = partial(_of_region, problem, best, profiles, anchors, level, threshold, horizon, rng)
     parts = [explore(share, optima[:, share.columns]) for share in problem.shares]
     points = np.array([each.point for each in stops])
     return Region(best, level.threshold, points[:0], points, profiles, [], parts)
+
+
+def _farthest(objective: Blocked, best: Found, level: Level) -> list[Found]:
+    """Points near which the regions' own parameters reach the ends of their intervals.
+
+    Where the cost is quadratic, the region is a ball in suitable coordinates, and a parameter is largest at a
+    unit vector: its part along the shared coordinates, and a remainder. Any other such vector gives it the
+    share of its range that is their product. A few serve all regions, which depend on what they share alike.
+    """
+    shared, prior = objective.shared, level.depth / 0.2**2
+    _, normal, tangents = reduced(objective, best.point)
+    moves = tangents @ np.linalg.cholesky(np.linalg.inv(normal + np.eye(shared) * prior))
+    alone = np.zeros(len(moves))
+    for block in objective.blocks:
+        own = block.own(shared)
+        inner = curvature(block.objective, best.point[block.columns])[np.ix_(own, own)]
+        inner += np.diag(prior + 1e-12 * inner.diagonal())
+        alone[block.columns[own]] = np.sqrt(np.abs(np.linalg.inv(inner).diagonal()))
+    wanted = np.column_stack([moves, alone])[shared:]
+    wanted /= np.linalg.norm(wanted, axis=1, keepdims=True)
+    reached, found = wanted[:, -1], []
+    for _ in range(_MOST_DIRECTIONS):
+        if reached.min(initial=1) > _REACHED:
+            break
+        direction = wanted[reached.argmin()]
+        reached = np.maximum(reached, wanted @ direction)
+        height = min(float(np.linalg.norm(direction[:-1])), _REACHED)
+        for sign in (-1, 1):
+            step = sign * np.sqrt(level.depth) * moves @ direction[:-1]
+            found += _at_height(objective, best, step, height, level)
+    return found
+
+
+def _at_height(objective: Blocked, best: Found, step: Array, height: float, level: Level) -> list[Found]:
+    """The point along a step of the shared coordinates that is nearest that height, if any is inside."""
+    tried = []
+    for _ in range(4):
+        starts = np.clip(best.point + np.array([[1], [0.5], [0]]) * step, 0, 1)
+        starts[:, : objective.shared] = starts[0, : objective.shared]
+        tried.append(settle(objective, starts, 0.001 * level.depth / objective.size(level.threshold), refine))
+        ratio = height / max(level.height(tried[-1].cost), height / 2)
+        if abs(ratio - 1) < 1 - _REACHED:
+            break
+        step = step * max(ratio, 0.25)
+    inside = (each for each in tried if each.cost <= level.threshold)
+    return sorted(inside, key=lambda each: abs(level.height(each.cost) - height))[:1]
 
 
 def _profile(objective: Blocked, best: Found, index: int, level: Level) -> list[Found]:
@@ -147,7 +196,7 @@ def _of_region(
             ]
         for anchor in anchors:
             there, top = start(anchor)
-            coarse = Level(there.cost, top, rise=0.6, close=0.9)
+            coarse = Level(there.cost, top, rise=0.6, close=0.98 if problem.loss.likelihood else 0.9)
             if coarse.depth > 0:
                 traced = Profiles(whole.part(anchor.point[share.columns], own), there, coarse)
                 traced.trace(coarse, there.point[None], hasty=False)

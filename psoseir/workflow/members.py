@@ -117,7 +117,7 @@ def open_campaign(settings: Settings, progress: Progress | None = None) -> Campa
         own = replace(stored, region=(region,) if region else (), population=population, cluster=None)
         data = {DATA_FILE: copy.of(region), **copies} if copy else copies
         apart = settings.shared and any("[" in name for name in settings.parameters)
-        theirs = open_models(for_region(settings, region, records)) if apart else opened
+        theirs = open_models(for_region(settings, region, records, grouped=bool(strata))) if apart else opened
         found = _members(own, region, record, theirs, data, progress)
         for at, name in enumerate(models):
             if name in others:

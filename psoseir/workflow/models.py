@@ -11,7 +11,7 @@ from typing import Any
 
 import tomli_w
 
-from psoseir.errors import InputError
+from psoseir.errors import InputError, suggestion
 from psoseir.files import parse_toml
 from psoseir.model import ModelFile
 from psoseir.model.definition import Model
@@ -129,11 +129,17 @@ def with_sizes(
     return model, total, [note] if abs(ratio - 1) > 0.05 else []
 
 
-def for_region(settings: Settings, region: str | None, regions: Collection[str | None]) -> Settings:
+def for_region(
+    settings: Settings, region: str | None, regions: Collection[str | None], *, grouped: bool = False
+) -> Settings:
     """Regions that are fitted together have parameters of their own, as in beta[Veneto]."""
     common, own = {}, {}
     for name, entry in settings.parameters.items():
         stem, _, label = name.removesuffix("]").rpartition("[")
+        if stem and regions and label not in regions and not grouped:
+            raise InputError(
+                f'"{name}" names no region of this fit. {suggestion(label, [*map(str, regions)])}'
+            )
         if not stem or (regions and label not in regions):
             common[name] = entry
         elif label == region:

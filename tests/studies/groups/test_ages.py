@@ -146,3 +146,22 @@ def test_one_group_equals_none():
     )
     points = np.random.default_rng(0).uniform(*plain.bounds.T, (20, len(plain.names)))
     np.testing.assert_allclose(grouped.loss(points), plain.loss(points), rtol=1e-9)
+
+
+def test_regions_with_groups_can_be_fitted_together(settings):
+    own = pd.read_csv(settings["source"])
+    both = pd.concat([own.assign(region="East"), own[own["date"] < "2021-02-10"].assign(region="West")])
+    joint = {"source": both, "region": "all", "shared": ["susceptibility"]}
+    found = psoseir.fit(**settings | joint, trials=1, horizon=0).parameters
+    assert len(found) == 6
+    for name, value in found.items():
+        assert value == pytest.approx(TRUE[name.removesuffix("[East]").removesuffix("[West]")], rel=0.03)
+
+
+@pytest.mark.parametrize("verb", ["fit", "compare", "sample", "forecast", "Problem", "simulate"])
+def test_every_verb_refuses_too_many_groups_before_it_compiles(verb, monkeypatch):
+    monkeypatch.delattr("psoseir.kernel.integrator.compile_source")
+    groups = {"strata": {"age": {f"g{each}": 1000 for each in range(201)}}}
+    arguments = {"source": "sir"} if verb == "simulate" else {"source": "example", "model": "sir"}
+    with pytest.raises(psoseir.InputError, match=r"201 groups.*limits are 200 groups"):
+        getattr(psoseir, verb)(**arguments, **groups)
