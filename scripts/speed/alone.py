@@ -70,7 +70,7 @@ def growth() -> Rows:
 def observing() -> Rows:
     """The single-precision kernel under a likelihood, against the same model and data under NRMSE."""
     cases = Path(__file__).parents[2] / "tests" / "cases"
-    switching = tomllib.loads((cases / "delayed.toml").read_text()) | {"derived": {}}
+    switching: dict[str, Any] = tomllib.loads((cases / "delayed.toml").read_text()) | {"derived": {}}
     constant = switching | {"rates": {"transmission": "beta"}}
     fitted = {"lag": {"bounds": [2, 10]}, "spread": {"bounds": [1, 4]}}
     noise, delay = {"noise": "negative_binomial(k)"}, {"delay": {"mean": "lag", "sd": "spread"}}
@@ -133,7 +133,7 @@ def limit(benches: list[Bench]) -> Rows:
         ]
     )
     numbers = np.full(64, 0.5, np.float32)
-    calls = [partial(compile_source(source, "Fi"), numbers, turns)]
+    calls: list[Action] = [partial(compile_source(source, "Fi"), numbers, turns)]
     for objective in (bench.problem.objective for bench in benches):
         calls.append(kernel_call(objective.fast, np.tile(objective.values, (_POINTS, 1))))
     at_peak, *times = in_turns(*calls)
