@@ -13,6 +13,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # so that one thread's clock sees all 
 
 import argparse
 import shutil
+import sys
 import tempfile
 import time
 import warnings
@@ -195,14 +196,7 @@ def main() -> None:
         for name, (source, settings) in problems(Path(os.environ["PSOSEIR_DATA"]), Path(scratch)).items():
             if not options.only or name in options.only:
                 results[name] = race(name, *methods(name, source, settings), options.patience)
-                print(
-                    name,
-                    {
-                        key: (each.successes, each.trials, round(each.seconds, 2))
-                        for key, each in results[name].items()
-                    },
-                    flush=True,
-                )
+                print(f"{name} is measured", file=sys.stderr)
     names = list(dict.fromkeys(method for each in results.values() for method in each))
     means = [
         stats.gmean(
