@@ -49,24 +49,23 @@ def noise_band(
     return band
 
 
-def drawn_reports(
-    problem: Problem, name: str, points: Array, curves: Array, rng: np.random.Generator
-) -> Array:
-    """One target's, for each point and day."""
-    trials = _trials(problem, name, curves.shape[1])
-    known = np.isfinite(curves + trials)
-    noise, argument = problem.report_of(name).noise, problem.noise_argument(name, points)
-    return np.where(
-        known, noise.draw(rng, np.where(known, curves, 0), np.nan_to_num(trials, nan=1), argument), np.nan
-    )
-
-
 def shares_held(problem: Problem, band: tuple[Mapping[str, Array], ...]) -> dict[str, float]:
     held = {}
     for name, target in problem.targets.items():
         values, (low, high) = target.values[target.days], (side[name][target.days] for side in band)
         held[name] = float(np.mean((low <= values) & (values <= high)))
     return held
+
+
+def _predictive(problem: Problem, name: str, points: Array, curves: Array, rng: np.random.Generator) -> Array:
+    """Every day gets the same random numbers, or the band's edges would be ragged."""
+    noise, argument = problem.report_of(name).noise, problem.noise_argument(name, points)[:, 0]
+    reports, first = np.full(curves.shape, np.nan), rng.bit_generator.state
+    for day, trials in enumerate(_trials(problem, name, curves.shape[1])):
+        if (known := np.isfinite(curves[:, day] + trials)).any():
+            rng.bit_generator.state = first
+            reports[known, day] = noise.draw(rng, curves[known, day], trials, argument[known])
+    return quantiles(reports, LEVELS)
 
 
 def posterior_curves(problem: Problem, points: Array, last: int, rng: np.random.Generator) -> Curves:
@@ -78,10 +77,7 @@ def posterior_curves(problem: Problem, points: Array, last: int, rng: np.random.
     blocks = [problem.curves(each, last) for each in problem.blocks(points, last)]
     curves = {name: np.vstack([each[name] for each in blocks]) for name in blocks[0]}
     ranges = {name: quantiles(each, [0.5, *LEVELS]) for name, each in curves.items()}
-    reports = {
-        name: quantiles(drawn_reports(problem, name, points, curves[name], rng), LEVELS)
-        for name in problem.targets
-    }
+    reports = {name: _predictive(problem, name, points, curves[name], rng) for name in problem.targets}
     peaks, label = {}, problem.window.label
     for name, each in peaking(problem, curves):
         days, heights = (quantiles(top * 1.0, [0.5, *LEVELS]).tolist() for top in tops(each))

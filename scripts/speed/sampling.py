@@ -59,7 +59,8 @@ def nuts(posterior: Posterior, density: Callable[..., Any], best: np.ndarray, se
     states = [kernel.init(jax.random.key(seed), WARM_UP, best, (), {}) for seed in range(CHAINS)]
     block = jax.jit(lambda state: jax.lax.scan(step, state, length=BLOCK))
     jax.block_until_ready(block(block(states[0])[0]))
-    start, blocks = process_time(), []
+    blocks: list[np.ndarray] = []
+    start = process_time()
     while len(blocks) * BLOCK < 2 * WARM_UP or (
         process_time() - start < seconds and len(blocks) * BLOCK * CHAINS < LONG
     ):
@@ -78,7 +79,8 @@ def ensemble(
     sampler = emcee.EnsembleSampler(WALKERS, len(best), density, moves=moved, vectorize=True)
     ball = best + 1e-4 * np.random.default_rng(0).standard_normal((WALKERS, len(best)))
     state = emcee.State(ball, random_state=np.random.RandomState(0).get_state())
-    start, kept = process_time(), []
+    kept: list[np.ndarray] = []
+    start = process_time()
     while process_time() - start < seconds and len(kept) * WALKERS < MOST_KEPT:
         state = sampler.run_mcmc(state, THIN, store=False, skip_initial_state_check=True)
         kept.append(state.coords.copy())
