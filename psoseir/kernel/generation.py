@@ -36,19 +36,19 @@ def kernel(whole, numbers, values, stride, count, mode, out):
     last, steps, groups, days = whole[{h.LAST}], whole[{h.STEPS}], whole[{h.GROUPS}], whole[{h.DAYS}]
     edges, starts, terms, spare = whole[{h.EDGES}], whole[{h.STARTS}], whole[{h.TERMS}], whole[{h.SPARE}]
     by_group, matrices = whole[{h.BY_GROUP}], whole[{h.MATRICES}]
-    reports, weights = whole[{h.REPORTS}], whole[{h.WEIGHTS}]
+    reports, weights, records = whole[{h.REPORTS}], whole[{h.WEIGHTS}], whole[{h.RECORDS}]
     record = {marks} + (2 * steps + 1) * FUNCTIONS
 {once}
     for first in range(0, count, LANES):
         row = first + 2 * stride
         pieces = first + whole[whole[{h.PLACES}] + {grouped} * groups] * stride
-        at = whole[{h.RECORDS}] + {marks}
+        at = records + {marks}
 {start}
         for interval in range(whole[{h.INTERVALS}]):
             begin = whole[edges + interval]
 {interval}
             for day in range(begin, whole[edges + interval + 1]):
-                today = whole[{h.RECORDS}] + day * record
+                today = records + day * record
                 at = today + {marks}
 {day}
                 if day < last:
@@ -100,6 +100,7 @@ class _Writer:
         slopes |= {leaf("counter", index): regroup(rate) for index, (_, rate) in enumerate(system.counters)}
         self.resets = {leaf("state", name): _daily(value) for name, value in system.resets}
         self.slopes = slopes if exact else self._read(slopes)
+        self.once: list[str] = []  # before the first lanes
         self.stepper = Stepper(self.code, self.slopes, exact)
 
     def program(self) -> Program:
@@ -112,7 +113,11 @@ class _Writer:
             "score": scorer.lines(),
         }
         blocks["day"] = [*stepper.refresh, *stepper.day.lines, *self._strain(), *self._observe()]
-        blocks |= {"start": code.start.lines, "interval": code.interval.lines, "once": scorer.once}
+        blocks |= {
+            "start": code.start.lines,
+            "interval": code.interval.lines,
+            "once": self.once + scorer.once,
+        }
         width = code.slots | 1 if code.slots else 0  # an odd number of cache lines spreads over the cache
         source = _TEMPLATE.format(
             h=header,
@@ -171,7 +176,8 @@ class _Writer:
     def _observe(self) -> list[str]:
         code, scope = self.code, self.stepper.now()
         for series, (_, node) in enumerate(self.system.observed):
-            table = f"whole[{header.SERIES + series * header.PER_SERIES + header.TABLE}]"
+            table = f"table{series}"  # read once: the compiler cannot know that no store changes it
+            self.once.append(f"{table} = whole[{header.SERIES + series * header.PER_SERIES + header.TABLE}]")
             with code.each_group(scope, looping=node.grouped) as body:
                 place = "(group * days + day)" if body.around else "day"
                 body.lines.append(f"store(work, {table} + {place} * LANES, {code.emit(_daily(node), body)})")

@@ -41,15 +41,15 @@ def by_age(groups: int) -> dict[str, Any]:
 
 
 def _plain(problem: Problem, settings: dict[str, Any]) -> Callable[[np.ndarray], np.ndarray]:
-    """One particle after another. Its loops over groups have a known length, and numba may vectorise them."""
+    """One particle after another. numba is free to vectorise the loops over groups."""
     sizes = np.array(list(settings["strata"]["age"].values()))
-    mixing = np.ascontiguousarray((np.array(settings["matrices"]["contacts"]) / sizes).T)
+    mixing = np.array(settings["matrices"]["contacts"]) / sizes
     observed = settings["source"]["new_confirmed"].to_numpy(float).reshape(-1, _DAYS).T.copy()
-    groups, steps = len(sizes), problem.steps
+    steps = problem.steps
 
     @njit(fastmath=True, error_model="numpy")
     def kernel(swarm: Any, sizes: Any, mixing: Any, observed: Any) -> Any:
-        h, costs = 1 / steps, np.zeros(len(swarm))
+        groups, h, costs = len(sizes), 1 / steps, np.zeros(len(swarm))
         y, at, summed = np.empty((4, groups)), np.empty((4, groups)), np.empty((4, groups))
         force = np.empty(groups)
         for particle, (beta, alpha, gamma, share) in enumerate(swarm):
@@ -64,11 +64,11 @@ def _plain(problem: Problem, settings: dict[str, Any]) -> Callable[[np.ndarray],
                             at[k, i] = summed[k, i] = y[k, i]
                     for stage in range(4):
                         length, weight = h if stage == 2 else h / 2, h / 3 if 0 < stage < 3 else h / 6
-                        force[:] = 0
-                        for j in range(groups):
-                            infectious = at[2, j]
-                            for i in range(groups):
-                                force[i] += mixing[j, i] * infectious
+                        for i in range(groups):
+                            total = 0.0
+                            for j in range(groups):
+                                total += mixing[i, j] * at[2, j]
+                            force[i] = total
                         for i in range(groups):
                             infected, ill = beta * at[0, i] * force[i], alpha * at[1, i]
                             slopes = -infected, infected - ill, ill - gamma * at[2, i], ill
@@ -85,7 +85,7 @@ def _plain(problem: Problem, settings: dict[str, Any]) -> Callable[[np.ndarray],
 
 def kernels() -> Rows:
     rows = [["`seir-age`, one particle", "psoseir", "In double precision", "Plain numba", "Ratio"]]
-    for groups in (4, 16, 100):
+    for groups in (16, 100):
         problem = problem_of(**(settings := by_age(groups)))
         objective, plain = problem.objective, _plain(problem, settings)
         near = problem.guess + np.random.default_rng(0).uniform(-0.05, 0.05, (_PARTICLES, len(problem.names)))

@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import optimize
 
 from psoseir.search.populations import classic_swarm, evolution
 from speed.kernels import Scorer, jax_costs
@@ -86,27 +85,3 @@ def jax_swarm(bench: Bench, together: int = 1) -> Trial:
     trials = jax.jit(jax.vmap(trial))
     batch = lru_cache(1)(lambda first: np.asarray(trials(first * together + jnp.arange(together)), float))
     return lambda seed: batch(seed // together)[seed % together]
-
-
-def descend(residuals: Scorer, start: np.ndarray) -> np.ndarray:
-    """scipy's bounded least squares, with each Jacobian from one batch call."""
-
-    def jacobian(point: np.ndarray) -> np.ndarray:
-        nudges = np.where(point < 0.5, 1e-7, -1e-7)
-        found = residuals(np.vstack([point + np.diag(nudges), point]))
-        return (found[:-1] - found[-1]).T / nudges
-
-    with np.errstate(all="ignore"):
-        return optimize.least_squares(
-            lambda point: residuals(point[None])[0], start, jacobian, (0, 1), ftol=1e-4, max_nfev=100
-        ).x
-
-
-def multi_start(bench: Bench, costs: Scorer, residuals: Scorer) -> Trial:
-    """One start: the best of 200 random points."""
-
-    def trial(seed: int) -> np.ndarray:
-        points = np.random.default_rng(seed).random((PARTICLES, bench.problem.objective.dimensions))
-        return descend(residuals, points[costs(points).argmin()])
-
-    return trial
