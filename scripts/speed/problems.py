@@ -46,12 +46,12 @@ def _seird(y: Any, p: Any, rates: Any, n: float) -> Any:
 
 def fseird(exp: Callable[..., Any]) -> Equations:
     def rates(p: Any, t: Any, k: Any, mobility: Any) -> Any:
-        """p holds T and β(0), then ρ, α and f for each of six intervals of 14 days."""
+        """p holds T, the reported share and β(0), then ρ, α and f for each of six intervals of 14 days."""
         fallen = 0.0
         for earlier in range(5):
-            fallen += (earlier < k) * 14 * p[2 + 3 * earlier]
-        rho, alpha, f = p[2 + 3 * k], p[3 + 3 * k], p[4 + 3 * k]
-        return p[1] * exp(-fallen - rho * (t - 14 * k)), alpha, (1 - f) * 0.05, f * 0.05
+            fallen += (earlier < k) * 14 * p[3 + 3 * earlier]
+        rho, alpha, f = p[3 + 3 * k], p[4 + 3 * k], p[5 + 3 * k]
+        return p[2] * exp(-fallen - rho * (t - 14 * k)), alpha, (1 - f) * 0.05, f * 0.05
 
     return rates, _seird
 

@@ -43,9 +43,9 @@ def _swarms(bench: Bench, together: int) -> dict[str, Trial]:
 
 def equal_work(benches: list[Bench]) -> Rows:
     """Seconds for 50 trials, and each peer's ratio to psoseir."""
-    columns = []
-    for bench in benches:
-        trials: dict[str, Trial] = {"psoseir": _whole_box(bench), **_swarms(bench, 50 // _ROUNDS)}
+    columns, swarms = [], [_swarms(bench, 50 // _ROUNDS) for bench in benches]
+    for bench, others in zip(benches, swarms, strict=True):
+        trials: dict[str, Trial] = {"psoseir": _whole_box(bench), **others}
         taken = dict.fromkeys(trials, 0.0)
         for trial in trials.values():
             trial(99)
