@@ -251,6 +251,9 @@ def flush_subnormals(context: Any) -> Typed:
         if not X86:
             return word(0)
         slot = cgutils.alloca_once(builder, word)
+        # This aligns the whole frame. Otherwise, by the luck of the caller's stack, vectors that are spilled
+        # from registers straddle cache lines, which slows a kernel by a third or more.
+        slot.align = 64
         _control_word(builder, "stmxcsr", slot)
         before = builder.load(slot)
         builder.store(builder.or_(before, word(0x8040)), slot)  # flush to zero, denormals are zero
