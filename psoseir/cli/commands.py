@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -31,6 +32,7 @@ def tell(text: str) -> None:
 
 
 def _tune_process() -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy starts threads, which spin and are never used
     from psoseir.execution.forking import allow_forking
 
     allow_forking()
