@@ -1,6 +1,6 @@
 """Time whole commands, as ratios to importing the libraries that such a program would load.
 
-Usage: python scripts/benchmark_command.py [--runs 9]
+Usage: python scripts/benchmark_command.py [--runs 5]
 
 Each time is the median of runs that take turns. It needs an idle machine, and Italy's data.
 """
@@ -58,7 +58,7 @@ def run(arguments: list[str], cache: str | None) -> tuple[float, float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=9)
+    parser.add_argument("--runs", type=int, default=5)
     runs = parser.parse_args().runs
     with TemporaryDirectory() as cache:
         turns = [

@@ -162,7 +162,7 @@ def report_projections(costs: Costs) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--seconds", type=float, default=60, help="about how long the ensemble takes on 1 core"
+        "--seconds", type=float, default=30, help="about how long the ensemble takes on 1 core"
     )
     parser.add_argument("--regions", type=int, default=60, help="a multiple of 10")
     options = parser.parse_args()
