@@ -31,9 +31,9 @@ from tables import print_table
 
 from psoseir.inference.ensemble import REACHED
 from psoseir.inference.trials import Search, explore
-from psoseir.native.routine import RESIDUALS
 from psoseir.problem.case import Case
 from psoseir.problem.problem import Problem
+from psoseir.search.descent import whole_residuals
 from psoseir.search.refining import refine
 from psoseir.settings.gathering import gather
 from psoseir.studies.fit.study import Fit
@@ -102,20 +102,6 @@ def scipy_defaults(residuals: Scorer, dimensions: int) -> Trial:
     return trial
 
 
-def vector_residuals(problem: Problem) -> Scorer:
-    """Under a likelihood, the rest of the cost is one more square."""
-    objective = problem.objective
-
-    def residuals(points: np.ndarray) -> np.ndarray:
-        out = objective.exact(objective.rows(points), RESIDUALS, objective.exact.residuals)
-        found = out[2:]
-        if objective.exact.floor:
-            found = np.vstack([found, np.sqrt(out[0] - (found**2).sum(axis=0) + 1e4 * objective.exact.floor)])
-        return np.where(np.abs(found) < 1e50, found, 1e50).T
-
-    return residuals
-
-
 def methods(name: str, source: Path, options: dict[str, Any]) -> tuple[Problem, dict[str, Trial]]:
     def study(**more: Any) -> Fit:
         return Fit(Fit.resolve(gather("fit", source, options | more)))
@@ -142,7 +128,7 @@ def methods(name: str, source: Path, options: dict[str, Any]) -> tuple[Problem, 
         "one descent": one_descent,
         "scipy tuned, this kernel": scipy_start(
             lambda points: objective.costs(points, exact=False),
-            vector_residuals(problem),
+            lambda points: whole_residuals(objective, objective.rows(points)).T,
             objective.dimensions,
         ),
     }

@@ -34,6 +34,11 @@ class Record:
     vintages: tuple[int, ...] = ()  # the days on which the table was published, rising; this is the last
     vintage: Callable[[int], "Record"] | None = field(default=None, repr=False)  # makes any one of those
 
+    @property
+    def report_days(self) -> NDArray[np.int64]:
+        """Those on which any series has a value."""
+        return self.days[np.any([~np.isnan(values) for values in self.series.values()], axis=0)]
+
     def as_of(self, day: int) -> "Record":
         """The table as it stood in the last vintage on or before a day."""
         if self.vintage is None:
@@ -67,7 +72,7 @@ class Record:
         """What was known on the day `end`. Nothing reported later has any part in it."""
         count = len(self.days) if end is None else int(np.searchsorted(self.days, end, side="right"))
         stated = {name: values[:count] for name, values in self.series.items()}
-        weekly, remarks = weekly_in_daily_rows(self.days[:count], stated, self.dated, self._day_name)
+        weekly, remarks = weekly_in_daily_rows(self.days[:count], stated, self.dated)
         stated |= weekly
         known = {name: ~np.isnan(values) for name, values in stated.items()}
         reports = np.flatnonzero(np.any(list(known.values()), axis=0))
@@ -105,7 +110,7 @@ class Record:
 
     def _nothing_reported(self, end: int | None) -> str:
         place = f"{self.source} has no counts" + (f" for {self.region}" if self.region else "")
-        reported = self.days[np.any([~np.isnan(values) for values in self.series.values()], axis=0)]
+        reported = self.report_days
         if end is None or not len(reported):
             return f"{place}: every cell is empty."
         return f"{place} on or before {self._day_name(end)}. The first are for {self._day_name(reported[0])}."

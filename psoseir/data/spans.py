@@ -1,11 +1,11 @@
 """Work out the days that each new count covers. Arrays here have one entry for each row."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
-from psoseir.data.observations import Notice
+from psoseir.data.observations import Notice, day_label, day_name
 from psoseir.data.tables.headers import COUNTS, TOTALS
 from psoseir.errors import listing
 
@@ -61,7 +61,7 @@ def held_over(days: Days, new: Values, row_spans: Days) -> Days | None:
 
 
 def weekly_in_daily_rows(
-    days: Days, series: Mapping[str, Values], dated: bool, day_name: Callable[[int], str]
+    days: Days, series: Mapping[str, Values], dated: bool
 ) -> tuple[dict[str, Values], list[Notice]]:
     """The counts that move on one weekday only, without their values for the days between."""
     if len(days) < 15 or 2 * np.count_nonzero(np.diff(days) == 1) < len(days):
@@ -84,7 +84,7 @@ def weekly_in_daily_rows(
         elif len(daily := np.flatnonzero(np.diff(when) % 7)) >= 14 and len(when) - daily[-1] > 6:
             turns[name] = int(when[daily[-1] + 1])
     if not sure:
-        return {}, [_turned_weekly(list(turns), day_name(min(turns.values())))] if turns else []
+        return {}, [_turned_weekly(list(turns), min(turns.values()), dated)] if turns else []
     between = days % 7 != sure[0]
     weekly = {
         name: np.where(between, np.nan, series[name])
@@ -99,9 +99,9 @@ def weekly_in_daily_rows(
     return weekly, [Notice(text)]
 
 
-def _turned_weekly(names: list[str], day: str) -> Notice:
+def _turned_weekly(names: list[str], day: int, dated: bool) -> Notice:
     return Notice(
-        f"After {day}, the counts of {listing(names)} come once a week, and the days between are read as "
-        f"days without any. A fit is misled by those: give --end {day.removeprefix('day ')}, or a table that "
-        "starts there, which is read as weekly."
+        f"After {day_name(day, dated)}, the counts of {listing(names)} come once a week, and the days "
+        "between are read as days without any. A fit is misled by those: give --end "
+        f"{day_label(day, dated)}, or a table that starts there, which is read as weekly."
     )

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from psoseir.errors import InputError, suggestion
-from psoseir.model.definition import Parameter
 from psoseir.model.priors import Prior, read_prior
 from psoseir.problem.joint import AnyProblem
 from psoseir.search.objective import Array, Box, Found
@@ -33,9 +32,7 @@ def with_priors(problem: AnyProblem, priors: Mapping[str, str]) -> AnyProblem:
     changed = {}
     for each in problem.fitted:
         prior = given.get(each.name) or each.prior or Prior()
-        changed[each.name] = _within(
-            replace(each, prior=prior), *prior.cut(each.lower, each.upper, each.name)
-        )
+        changed[each.name] = replace(each, prior=prior).within(*prior.cut(each.lower, each.upper, each.name))
     return problem.changing(changed)
 
 
@@ -43,15 +40,11 @@ def where_priors_are(problem: AnyProblem) -> AnyProblem:
     """With bounds around nearly all of each prior, for trials that the data alone would lead away."""
     return problem.changing(
         {
-            each.name: _within(each, *each.prior.quantiles([0.0005, 0.9995], each.lower, each.upper).tolist())
+            each.name: each.within(*each.prior.quantiles([0.0005, 0.9995], each.lower, each.upper).tolist())
             for each in problem.fitted
             if each.prior and each.prior.arguments
         }
     )
-
-
-def _within(parameter: Parameter, lower: float, upper: float) -> Parameter:
-    return replace(parameter, lower=lower, upper=upper, guess=min(max(parameter.guess, lower), upper))
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,8 +91,8 @@ def posterior_curves(problem: Problem, points: Array, last: int, rng: np.random.
     )
 
 
-def pointwise(problem: Problem, points: Array) -> Array:
-    """The log-likelihood of each report, by point.
+def pointwise(problem: Problem, points: Array) -> np.ndarray:
+    """The log-likelihood of each report, by point, in single precision to save memory.
 
     Reports are in the order of the targets, and then of days.
     """
@@ -104,5 +104,5 @@ def pointwise(problem: Problem, points: Array) -> Array:
             trials = _trials(problem, name, len(target.values))[days]
             noise, argument = problem.report_of(name).noise, problem.noise_argument(name, block)
             columns.append(noise.log_density(curves[name][:, days], target.values[days], trials, argument))
-        blocks.append(np.hstack(columns))
+        blocks.append(np.hstack(columns).astype(np.float32))
     return np.vstack(blocks)

@@ -1,7 +1,7 @@
 """A model file as plain, checked data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from psoseir.model.expression import Node, walk
 from psoseir.model.groups import Matrix, Strata, member
@@ -22,6 +22,10 @@ class Parameter:
     @property
     def fitted(self) -> bool:
         return self.lower < self.upper
+
+    def within(self, lower: float, upper: float) -> "Parameter":
+        """With these bounds, and its guess moved inside them."""
+        return replace(self, lower=lower, upper=upper, guess=min(max(self.guess, lower), upper))
 
 
 @dataclass(frozen=True)

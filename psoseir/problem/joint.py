@@ -167,7 +167,5 @@ def join(problems: Mapping[str, Problem], asked: Sequence[str]) -> JointProblem:
         lower, upper = max(each.lower for each in copies), min(each.upper for each in copies)
         if not lower < upper:
             raise InputError(f'--shared names "{name}", whose bounds in the regions have nothing in common.')
-        common[name] = replace(
-            copies[0], lower=lower, upper=upper, guess=min(max(copies[0].guess, lower), upper)
-        )
+        common[name] = copies[0].within(lower, upper)
     return joint.changing(common)

@@ -40,6 +40,15 @@ def multi_start(objective: Objective, rng: np.random.Generator, budget: int, gue
     return Found(best.point, best.cost, spent + best.evaluations)
 
 
+def whole_residuals(objective: Objective, rows: Array) -> Array:
+    """A finite column for each row of the kernel's values, for a solver that sees nothing but squares."""
+    out = objective.exact(rows, RESIDUALS, objective.exact.residuals)
+    found = out[2:]
+    if objective.exact.floor:  # the rest of the cost, as one more square
+        found = np.vstack([found, np.sqrt(out[0] - (found**2).sum(axis=0) + 1e4 * objective.exact.floor)])
+    return np.where(np.abs(found) < _HUGE, found, _HUGE)
+
+
 def _trust_region(objective: Objective, start: Array, steps: int) -> Found:
     """scipy's bounded trust region. Each Jacobian is one batch call."""
     from scipy import optimize
@@ -50,11 +59,7 @@ def _trust_region(objective: Objective, start: Array, steps: int) -> Found:
     def residuals(values: Array) -> Array:
         nonlocal evaluations
         evaluations += len(values)
-        out = objective.exact(objective.filled(values), RESIDUALS, objective.exact.residuals)
-        found = out[2:]
-        if objective.exact.floor:  # the rest of the cost, as one more square
-            found = np.vstack([found, np.sqrt(out[0] - (found**2).sum(axis=0) + 1e4 * objective.exact.floor)])
-        return np.where(np.abs(found) < _HUGE, found, _HUGE)
+        return whole_residuals(objective, objective.filled(values))
 
     def jacobian(values: Array) -> Array:
         nudges = 1e-7 * box.bend * (values - box.lower + box.scale)

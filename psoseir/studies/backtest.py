@@ -12,7 +12,7 @@ from psoseir.studies.forecast.case import ForecastCase
 from psoseir.studies.forecast.intervals import ENOUGH
 from psoseir.studies.forecast.quantiles import forecast_table, observed_table, scores_table
 from psoseir.studies.forecast.rolling import Rolling, Schedule, centres_at
-from psoseir.studies.forecast.vintages import Vintages, report_days
+from psoseir.studies.forecast.vintages import Vintages
 
 _LEAD = 21  # days of data before the first forecast, unless --first is given
 
@@ -45,7 +45,7 @@ class Backtest(Rolling):
             f"{len(wanted) - len(inside):,} of the dates are left out: they are outside the data of {span}."
         ]
         # As on a file cut at that date, a forecast starts from the last report.
-        reports = report_days(record)
+        reports = record.report_days
         origins = np.unique(reports[np.searchsorted(reports, inside, side="right") - 1])
         return Schedule(case, tuple(origins.tolist()), end, tuple(warnings * (len(inside) < len(wanted))))
 

@@ -21,7 +21,6 @@ from psoseir.studies.forecast.intervals import ENOUGH
 from psoseir.studies.forecast.quantiles import QuantileForecast, forecast_table, observed_table, scores_table
 from psoseir.studies.forecast.rolling import Rolling, Schedule, centres_at
 from psoseir.studies.forecast.snapshot import Snapshot
-from psoseir.studies.forecast.vintages import report_days
 from psoseir.studies.study import Auxiliary, Outcome
 
 TRACK = 26  # weeks of earlier forecasts in the track record
@@ -140,7 +139,7 @@ class Forecast(Rolling):
 def _incomplete(snapshot: Snapshot, incomplete: Mapping[str, list[int]]) -> Iterator[str]:
     for name, days in incomplete.items():
         if days:
-            reports = report_days(snapshot.case.record)
+            reports = snapshot.case.record.report_days
             yield (
                 f"{name} on {listing(str(snapshot.label(day)) for day in days)} looks incomplete: it is far "
                 "below the course before, and the forecast believes it. If counts are still to come, "

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psoseir.data import Record
 from psoseir.problem.case import Case
@@ -29,7 +28,7 @@ class Vintages:
         ends: dict[int, int] = {}
         for record in records:
             for day in record.vintages:
-                for last in report_days(record.as_of(day))[-1:].tolist():
+                for last in record.as_of(day).report_days[-1:].tolist():
                     ends[day] = max(ends.get(day, last), last)
         if len(ends) < 2:
             return None
@@ -63,7 +62,3 @@ class Vintages:
     def pauses(self, origin: int) -> list[tuple[int, int]]:
         """The last days reported before and after each pause in publication, up to `origin`."""
         return [(one, other) for one, other in pairwise(self.ends) if one + _PAUSE < other <= origin]
-
-
-def report_days(record: Record) -> NDArray[np.int64]:
-    return record.days[np.any([~np.isnan(values) for values in record.series.values()], axis=0)]

@@ -55,11 +55,7 @@ def posterior_findings(
                 *model_warnings(own, bands[-1]),
             ]
         )
-        likelihoods.append(
-            np.vstack(
-                [pointwise(own, each).astype(np.float32) for each in own.blocks(points, own.window.last)]
-            )
-        )
+        likelihoods.append(pointwise(own, points))
         rows = (
             pd.DataFrame(
                 {"date": own.window.dates(each.days), "series": name, "value": each.values[each.days]}
